@@ -1,0 +1,30 @@
+"""Explicit data-driven predictive control, and a drone's altitude controller built on it."""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from eddpc_ros.errors import EddpcError, OutsideDomain
+
+if TYPE_CHECKING:
+    from eddpc_ros.altitude.controller import AltitudeController
+    from eddpc_ros.design.learn import learn
+    from eddpc_ros.design.problem import Problem
+    from eddpc_ros.law.law import Law
+
+__all__ = ["AltitudeController", "EddpcError", "Law", "OutsideDomain", "Problem", "learn"]
+
+# Imported on first use, so that what flies never loads scipy or cvxpy.
+_HOMES = {
+    "AltitudeController": "eddpc_ros.altitude.controller",
+    "Law": "eddpc_ros.law.law",
+    "Problem": "eddpc_ros.design.problem",
+    "learn": "eddpc_ros.design.learn",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)

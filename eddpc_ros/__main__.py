@@ -1,0 +1,5 @@
+import sys
+
+from eddpc_ros.cli.main import main
+
+sys.exit(main())

@@ -1,0 +1,1 @@
+"""The multicopter's altitude: its predictor, problem, controller and checks."""

@@ -1,0 +1,1 @@
+"""Stability tests, margins and the verdict that collects them."""

@@ -1,0 +1,1 @@
+"""A piecewise-affine law: its regions, search tree and file."""

@@ -1,0 +1,1 @@
+"""From a recorded file to airborne, uniformly sampled segments."""

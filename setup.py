@@ -1,0 +1,49 @@
+from glob import glob
+
+from setuptools import find_packages, setup
+
+PACKAGE = "eddpc_ros"
+
+# Community builds of rclpy exist for these machines only; elsewhere the extra installs nothing.
+HAS_ROS_WHEELS = (
+    "sys_platform == 'linux' and platform_machine == 'x86_64' and python_version < '3.14'"
+)
+ROS_WHEELS = [
+    "ros-rclpy[fastrtps]==7.1.6",
+    "ros-nav-msgs~=5.3",
+    "ros-std-srvs~=5.3",
+    "ros-diagnostic-msgs~=5.3",
+]
+
+setup(
+    name=PACKAGE,
+    version="1.0.0",
+    description="Learn a checked, explicit predictive altitude controller from 20 s of flight",
+    license="Apache-2.0",
+    python_requires=">=3.10",
+    packages=[*find_packages(include=[PACKAGE, f"{PACKAGE}.*"]), "eddpc_sim"],
+    package_dir={"eddpc_sim": "sim/eddpc_sim"},
+    package_data={PACKAGE: ["py.typed"]},
+    data_files=[
+        ("share/ament_index/resource_index/packages", [f"resource/{PACKAGE}"]),
+        (f"share/{PACKAGE}", ["package.xml"]),
+        (f"share/{PACKAGE}/launch", glob("launch/*.launch.py")),
+        (f"share/{PACKAGE}/config", glob("config/*.*")),
+    ],
+    install_requires=["numpy>=1.21", "scipy>=1.8", "cvxpy>=1.4", "PyYAML>=5.4"],
+    extras_require={
+        "ros": [f"{wheel}; {HAS_ROS_WHEELS}" for wheel in ROS_WHEELS],
+        "all": ["matplotlib>=3.5", "rosbags", "pyulog", "pymavlink", "pyserial"],
+        "test": ["pytest", "pytest-timeout", "pytest-xdist", "hypothesis"],
+        "lint": ["ruff", "mypy", "types-PyYAML"],
+    },
+    entry_points={
+        "console_scripts": [
+            "eddpc = eddpc_ros.cli.main:main",
+            "eddpc_sim = eddpc_ros.nodes.executables:sim",
+            "eddpc_learner = eddpc_ros.nodes.executables:learner",
+            "eddpc_controller = eddpc_ros.nodes.executables:controller",
+            "eddpc_mavlink = eddpc_ros.nodes.executables:mavlink",
+        ]
+    },
+)

@@ -1,0 +1,1 @@
+"""A nonlinear quadcopter simulator with its PD controllers, free of ROS."""
