@@ -1,0 +1,11 @@
+"""Names of the topics that the nodes share. They are relative, so namespaces apply."""
+
+ODOMETRY = "odom"
+SETPOINT = "altitude_setpoint"
+THRUST = "thrust"
+THROTTLE = "throttle"
+LAW = "law"
+MODE = "controller_mode"
+PILOT_THRUST = "pilot/thrust"
+PILOT_THROTTLE = "pilot/throttle"
+DIAGNOSTICS = "/diagnostics"
