@@ -11,3 +11,4 @@ NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)  # to ac
 RECORD = QoSProfile(depth=4000, reliability=ReliabilityPolicy.BEST_EFFORT)  # to keep all of it
 ORDERS = QoSProfile(depth=10)  # both ends of a topic whose single message must arrive
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)  # both ends
+LOSSLESS = QoSProfile(depth=20000)  # both ends of a stream whose lost samples are sent again

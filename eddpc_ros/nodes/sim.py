@@ -1,0 +1,122 @@
+"""eddpc_sim: the simulated quadcopter as a node."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from geometry_msgs.msg import WrenchStamped
+from nav_msgs.msg import Odometry
+from rclpy.node import Node
+from rclpy.time import Time
+from std_msgs.msg import Float64, String
+
+from eddpc_ros.altitude.mode import Mode
+from eddpc_ros.nodes import qos, topics
+from eddpc_ros.nodes.declare import declare
+from eddpc_ros.nodes.runtime import run
+from eddpc_ros.nodes.sim_pacing import Lockstep, RealTime
+from eddpc_ros.nodes.sim_parameters import PARAMETERS, vehicle_params
+from eddpc_sim import Measurement, Simulator
+from eddpc_sim.pilot import Pilot
+
+
+class SimNode(Node):
+    """Publishes odometry and its own PD's commands, and follows `thrust` when it may."""
+
+    def __init__(self) -> None:
+        super().__init__("eddpc_sim")
+        self.settings = given = declare(self, PARAMETERS, self._on_parameter)
+        self._vehicle = Simulator(vehicle_params(given), given.rate, given.seed, given.altitude)
+        self._pilot = Pilot(
+            self._vehicle, given.collect_seconds, given.hold, given.seed, given.command_timeout
+        )
+        self._started = False
+        self._activity = ""
+
+        self._odometry = self.create_publisher(Odometry, topics.ODOMETRY, qos.LOSSLESS)
+        self._truth = self.create_publisher(Odometry, topics.GROUND_TRUTH, qos.STREAM)
+        self._thrust = self.create_publisher(WrenchStamped, topics.PILOT_THRUST, qos.LOSSLESS)
+        self._throttle = self.create_publisher(Float64, topics.PILOT_THROTTLE, qos.STREAM)
+        self.create_subscription(WrenchStamped, topics.THRUST, self._on_thrust, qos.NEWEST)
+        self.create_subscription(String, topics.MODE, self._on_mode, qos.LATCHED)
+
+        period = self._vehicle.dt
+        self._pace = (
+            Lockstep(self, period / given.speed, self._step, given.lockstep_timeout)
+            if given.lockstep
+            else RealTime(self, period, self._step)
+        )
+
+    def _on_parameter(self, name: str, value: Any) -> None:
+        if name == "payload":
+            self._vehicle.set_payload(value)
+        elif name == "altitude_offset":
+            self._vehicle.altitude_offset = value
+
+    def _on_thrust(self, message: WrenchStamped) -> None:
+        self._pilot.offer(message.wrench.force.z)
+        self._pace.answered(Time.from_msg(message.header.stamp).nanoseconds)
+
+    def _on_mode(self, message: String) -> None:
+        if message.data == Mode.DISABLED.value:
+            self._pilot.withdraw()
+
+    def _step(self) -> bool:
+        if self._started:
+            self._pilot.advance()
+        elif not self._has_audience():
+            return False
+        self._started = True
+        self._publish()
+        self._tell_activity()
+        return True
+
+    def _has_audience(self) -> bool:
+        listening = (each.get_subscription_count() for each in (self._odometry, self._thrust))
+        return min(listening) >= self.settings.subscribers
+
+    def _publish(self) -> None:
+        vehicle, thrust = self._vehicle, self._pilot.thrust
+        stamp_ns = self._pace.announce(vehicle.t, self._pilot.commanded)
+        # The PD's command goes first, so that a controller knows who flies when odometry comes.
+        if thrust is not None:
+            command = WrenchStamped()
+            command.header.stamp = Time(nanoseconds=stamp_ns).to_msg()
+            command.header.frame_id, command.wrench.force.z = "base_link", thrust
+            self._thrust.publish(command)
+            self._throttle.publish(Float64(data=thrust / vehicle.params.max_thrust))
+        self._odometry.publish(odometry_message(stamp_ns, vehicle.measure()))
+        if self._truth.get_subscription_count():
+            self._truth.publish(odometry_message(stamp_ns, vehicle.truth()))
+
+    def _tell_activity(self) -> None:
+        if self._pilot.collecting:
+            activity = "flying the collection flight under PD control"
+        elif self._pilot.thrust is None:
+            activity = "following the thrust topic"
+        else:
+            activity = "under PD control, waiting for commands on the thrust topic"
+        if activity != self._activity:
+            self._activity = activity
+            self.get_logger().info(activity)
+
+
+def odometry_message(stamp_ns: int, state: Measurement) -> Odometry:
+    """The pose in east-north-up and the twist in the body frame, as nav_msgs prescribes."""
+    message = Odometry(child_frame_id="base_link")
+    message.header.stamp, message.header.frame_id = Time(nanoseconds=stamp_ns).to_msg(), "odom"
+    pose, twist = message.pose.pose, message.twist.twist
+    pose.position.x, pose.position.y, pose.position.z = state.x, state.y, state.z
+    turn = pose.orientation
+    turn.w, turn.x, turn.y, turn.z = state.attitude
+    twist.linear.x, twist.linear.y, twist.linear.z = state.body_velocity
+    twist.angular.x, twist.angular.y, twist.angular.z = state.rates
+    return message
+
+
+def main() -> int:
+    return run(SimNode)
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())
