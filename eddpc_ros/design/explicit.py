@@ -1,0 +1,105 @@
+"""The explicit solution of a parametric QP: walk, merge, build the tree, check."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.optimize import linprog
+
+from eddpc_ros.common import Array, Progress, silent
+from eddpc_ros.design.active_sets import ActiveSet
+from eddpc_ros.design.budget import Budget
+from eddpc_ros.design.check import disagreements, sample_points
+from eddpc_ros.design.least_distance import LeastDistance
+from eddpc_ros.design.merge import label_maps, merge_tiles, tile_cells
+from eddpc_ros.design.online import solve_least_distance
+from eddpc_ros.design.qp import ParametricQP
+from eddpc_ros.design.walk import Cell, Walk
+from eddpc_ros.errors import InputError, SolverError
+from eddpc_ros.law.law import Law
+from eddpc_ros.law.region import Region
+
+MAX_REGIONS = 20_000
+MAX_SECONDS = 120.0
+
+
+def solve_explicit(
+    qp: ParametricQP,
+    *,
+    max_regions: int = MAX_REGIONS,
+    max_seconds: float = MAX_SECONDS,
+    progress: Progress = silent,
+) -> Law:
+    """The law that gives the QP's first move at every feasible state of its domain.
+
+    `max_regions` counts regions before merging. Raises `ProblemTooLarge` past either cap,
+    `InputError` if the feasible states have no volume, and `SolverError` if the law and an online
+    solver disagree at any sampled state.
+    """
+    problem, budget = LeastDistance.of(qp), Budget(max_regions, max_seconds, progress)
+    walk = critical_regions(problem, budget)
+    while True:
+        law = _assemble(qp, problem, walk.cells, budget)
+        wrong = disagreements(law, qp, problem, sample_points(walk.cells), budget)
+        if not wrong:
+            return law
+        if not walk.explore(_active_sets(problem, np.array([each.point for each in wrong]))):
+            raise SolverError(
+                f"the explicit law failed its check: {wrong[0].description}. The problem is too "
+                "badly conditioned; bring its weights closer together or shrink the domain"
+            )
+
+
+def critical_regions(problem: LeastDistance, budget: Budget) -> Walk:
+    """The finished walk. Raises `InputError` if it finds no region."""
+    walk = Walk(problem, budget)
+    size = len(problem.X)
+    scattered = np.random.default_rng(0).uniform(-1.0, 1.0, (20, size))
+    if not walk.explore([(), *_active_sets(problem, scattered)]):
+        walk.explore(_active_sets(problem, _deepest_point(problem) + 1e-7 * scattered))
+    if not walk.cells:
+        raise InputError(
+            "the constraints cannot be met on any part of the domain with volume: "
+            "loosen them or move the domain"
+        )
+    return walk
+
+
+def _active_sets(problem: LeastDistance, points: Array) -> Iterator[ActiveSet]:
+    for point in points:
+        if solution := solve_least_distance(problem, np.append(point, 1.0)):
+            active = np.flatnonzero(solution[1] > 0)
+            if np.linalg.matrix_rank(problem.M[active], 1e-9) == len(active) or not len(active):
+                yield tuple(active.tolist())
+
+
+def _deepest_point(problem: LeastDistance) -> Array:
+    """The y that meets the constraints by the widest margin, for when few states are feasible."""
+    size, unknowns = len(problem.X), problem.M.shape[1]
+    D = np.vstack([problem.D, problem.conditions])
+    M = np.vstack([problem.M, np.zeros((len(problem.conditions), unknowns))])
+    rows = np.column_stack([-D[:, :-1], M, np.linalg.norm(D[:, :-1], axis=1)])
+    bounds = [(-1.0, 1.0)] * size + [(None, None)] * unknowns + [(None, 1.0)]
+    result = linprog(-np.eye(rows.shape[1])[-1], rows, D[:, -1], bounds=bounds)
+    return result.x[:size] if result.success else np.zeros(size)
+
+
+def _assemble(
+    qp: ParametricQP, problem: LeastDistance, cells: Sequence[Cell], budget: Budget
+) -> Law:
+    solutions = np.array([cell.solution for cell in cells])
+    moves, loops = (problem.output(value, solutions) for value in (qp.first_move, qp.next_state))
+    tiling = merge_tiles(tile_cells(cells), label_maps(moves), budget)
+    planes, loop_labels = problem.planes_in_state(tiling.planes), label_maps(loops).tolist()
+    (gains, offsets), (A, f) = problem.affine_in_state(moves), problem.affine_in_state(loops)
+    regions = []
+    for tile in tiling.tiles:
+        rows, first = planes[sorted(tile.facets)], tile.cells[0]
+        distinct = {loop_labels[cell]: cell for cell in tile.cells}.values()
+        closed_loops = tuple((A[cell], f[cell]) for cell in distinct)
+        regions.append(
+            Region(rows[:, :-1], rows[:, -1], gains[first], offsets[first], closed_loops)
+        )
+    return Law(regions, qp.lower, qp.upper)

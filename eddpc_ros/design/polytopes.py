@@ -1,0 +1,108 @@
+"""Questions about many polytopes in the cube [-1, 1]ⁿ at once.
+
+A half-space ay ≤ b is the row [a, b] with ‖a‖ = 1. A batch of polytopes is a table of such rows and
+a matrix `members` of indices into it, one line for each polytope, filled up with `NONE`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from eddpc_ros.common import Array
+from eddpc_ros.design.simplex import maximise
+from eddpc_ros.law.tree import Indices
+
+NONE = -1
+SAME_PLANE = 5e-11  # rows that differ by less are one plane, told apart only by rounding
+_BATCH_ENTRIES = 200_000  # keeps a batch of programs in the processor's cache
+
+
+def extreme_points(
+    table: Array, members: Indices, directions: Array, cutoff: Array | float = -np.inf
+) -> tuple[Array, Array]:
+    """The largest `directions[p] @ y` in each polytope (-inf if below `cutoff`), and that y."""
+    values, points = np.empty(len(members)), np.empty(directions.shape)
+    cutoffs = np.broadcast_to(cutoff, len(members))
+    for batch, rows in _batches(table, members):
+        values[batch], points[batch] = maximise(rows, directions[batch], cutoffs[batch])
+    return values, points
+
+
+def inner_balls(
+    table: Array, members: Indices, smallest: float, within: Array | None = None
+) -> tuple[Array, Array]:
+    """The radius (-inf if below `smallest`) and centre of the largest ball in each polytope.
+
+    With `within`, one plane for each polytope, the ball is flat and lies in that plane.
+    """
+    size = table.shape[1] - 1
+    radii, centres = np.empty(len(members)), np.empty((len(members), size))
+    for batch, rows in _batches(table, members):
+        if within is not None:
+            rows = _restrict(rows, within[batch])
+        normals = rows[:, :, :-1]
+        lengths = np.sqrt(np.einsum("prn,prn->pr", normals, normals))
+        lifted = np.concatenate([normals, lengths[:, :, None], rows[:, :, -1:]], axis=2)
+        upwards = np.broadcast_to(np.eye(size + 1)[-1], (len(batch), size + 1))
+        radii[batch], points = maximise(lifted, upwards, smallest)
+        centres[batch] = points[:, :-1]
+    if within is not None:
+        centres -= heights(within, centres)[:, None] * within[:, :-1]
+    return radii, centres
+
+
+def heights(planes: Array, points: Array) -> Array:
+    """How far each point lies above its plane."""
+    return np.einsum("...n,...n->...", planes[..., :-1], points) - planes[..., -1]
+
+
+def label_alike(rows: Array, tolerance: float) -> Indices:
+    """Labels 0, 1, ... that rows share if no column has a gap above `tolerance` between them."""
+    labels = np.zeros(len(rows), np.int64)
+    for column in rows.T:
+        order = np.lexsort((column, labels))
+        breaks = (np.diff(column[order]) > tolerance) | (np.diff(labels[order]) != 0)
+        labels[order[1:]], labels[order[:1]] = np.cumsum(breaks), 0
+    return labels
+
+
+def label_sides(planes: Array, tolerance: float) -> tuple[Indices, Indices]:
+    """The label of each half-space, and that of its other side."""
+    labels = label_alike(np.vstack([planes, -planes]), tolerance)
+    return labels[: len(planes)], labels[len(planes) :]
+
+
+def pack(owners: Indices, values: Indices, count: int) -> Indices:
+    """A `members` matrix of `count` lines from values and their ascending line numbers."""
+    sizes = np.bincount(owners, minlength=count)
+    members = np.full((count, sizes.max(initial=0)), NONE, np.int64)
+    members[np.arange(members.shape[1]) < sizes[:, None]] = values
+    return members
+
+
+def _batches(table: Array, members: Indices) -> Iterator[tuple[Indices, Array]]:
+    """Polytopes with about equally many rows, written out with the faces of the cube."""
+    size = table.shape[1] - 1
+    cube = np.column_stack([np.vstack([np.eye(size), -np.eye(size)]), np.ones(2 * size)])
+    table = np.vstack([table, cube, np.eye(size + 1)[-1]])  # `NONE` picks 0y ≤ 1
+    faces = np.arange(len(table) - 1 - 2 * size, len(table) - 1)
+    counts = np.count_nonzero(members != NONE, axis=1)
+    order = np.argsort(-counts, kind="stable")
+    while len(order):
+        width = counts[order[0]]
+        length = 1 + _BATCH_ENTRIES // ((width + 2 * size) * (size + 1))
+        batch, order = order[:length], order[length:]
+        used = np.sort(members[batch], axis=1)[:, members.shape[1] - width :]
+        indices = np.hstack([used, np.broadcast_to(faces, (len(batch), 2 * size))])
+        yield batch, table.take(indices, axis=0)
+
+
+def _restrict(rows: Array, planes: Array) -> Array:
+    """What `rows` ask of a point's projection onto its plane."""
+    cosines = rows[:, :, :-1] @ planes[:, :-1, None]
+    rows = rows - cosines * planes[:, None, :]
+    coincident = np.einsum("prn,prn->pr", rows, rows) < (10 * SAME_PLANE) ** 2
+    rows[coincident] = 0.0
+    return rows

@@ -1,0 +1,91 @@
+"""Walk the search tree on plain floats, several times faster than numpy can for one state.
+
+The functions are written out for the numbers of parameters and inputs, so that each dot product
+is one expression. Only those two counts shape the source; the law's numbers stay data.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from eddpc_ros.common import Array
+from eddpc_ros.errors import OutsideDomain
+from eddpc_ros.law.region import Region
+from eddpc_ros.law.tree import OUTSIDE, Tree, leaf
+
+Lookup = Callable[..., tuple[Any, ...]]
+
+_SOURCE = """
+def bind(root, {bounds}):
+    def lookup({state}):
+{search}
+        return region, {inputs}
+
+    def evaluate(vector):
+        {state} = vector
+{search}
+        u = empty({count})
+        {outputs} = {inputs}
+        return u
+
+    return lookup, evaluate
+"""
+# A leaf looks like a node without links, which spares the loop a test of its type.
+_SEARCH = """\
+        if not ({inside}):
+            raise OutsideDomain(({state}))
+        {normal} limit, below, above = root
+        while below:
+            {normal} limit, below, above = below if {product} <= limit else above
+        if above is None:
+            raise OutsideDomain(({state}))
+        region, {coefficients} = above\
+"""
+
+
+def compile_lookup(
+    tree: Tree, regions: Sequence[Region], lower: Array, upper: Array
+) -> tuple[Lookup, Callable[[Sequence[float]], Array]]:
+    """The functions `lookup(x0, x1, ...) -> (region, u0, ...)` and `evaluate([x0, ...]) -> u`."""
+    namespace: dict[str, Any] = {"OutsideDomain": OutsideDomain, "empty": np.empty}
+    exec(_source(len(lower), len(regions[0].offset)), namespace)
+    return namespace["bind"](_nest(tree, regions), *lower.tolist(), *upper.tolist())
+
+
+def _source(parameters: int, inputs: int) -> str:
+    def listed(pattern: str, separator: str = " ") -> str:
+        return separator.join(pattern.format(j) for j in range(parameters))
+
+    state = listed("x{},")
+    search = _SEARCH.format(
+        state=state,
+        inside=listed("lower{0} <= x{0} <= upper{0}", " and "),
+        normal=listed("a{},"),
+        product=listed("a{0} * x{0}", " + "),
+        coefficients=" ".join(listed(f"g{i}_{{}},") + f" c{i}," for i in range(inputs)),
+    )
+    return _SOURCE.format(
+        state=state,
+        search=search,
+        bounds=listed("lower{},") + listed("upper{},"),
+        count=inputs,
+        outputs=", ".join(f"u[{i}]" for i in range(inputs)),
+        inputs=", ".join(listed(f"g{i}_{{0}} * x{{0}}", " + ") + f" + c{i}" for i in range(inputs)),
+    )
+
+
+def _nest(tree: Tree, regions: Sequence[Region]) -> tuple[Any, ...]:
+    """The tree as nested tuples (a0, a1, ..., limit, below, above)."""
+    blank = (None,) * (tree.planes.shape[1] + 1)
+    linked: dict[int, tuple[Any, ...]] = {OUTSIDE: (*blank, None)}
+    for index, region in enumerate(regions):
+        coefficients = np.column_stack([region.gain, region.offset]).ravel().tolist()
+        linked[leaf(index)] = (*blank, (index, *coefficients))
+    planes = tree.planes.tolist()
+    backwards = zip(range(len(tree.nodes) - 1, -1, -1), *tree.nodes[::-1].T.tolist(), strict=True)
+    for index, plane, below, above in backwards:
+        linked[index] = (*planes[plane], linked[below], linked[above])
+    return linked[tree.root]
