@@ -1,0 +1,92 @@
+"""Turn a table's cells into numbers, however a spreadsheet spelt them."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+from datetime import datetime, timezone
+
+import numpy as np
+
+from eddpc_ros.common import Array
+
+_MISSING = {
+    "",
+    "-",
+    "na",
+    "n/a",
+    "#n/a",
+    "null",
+    "none",
+    "#num!",
+    "#value!",
+    "#div/0!",
+    "-nan(ind)",
+}
+_TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", **dict.fromkeys(" \xa0\u202f\u2009'’\0\x1a")})
+_GROUPED = {
+    ".": re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
+    ",": re.compile(r"[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
+}
+_CLOCK = re.compile(
+    r"(?:(\d{4})[-/](\d\d)[-/](\d\d)[T ])?(?:(\d{1,4}):)?(\d\d?):(\d\d(?:[.,]\d+)?)(?:Z|[-+][\d:]+)?"
+)
+
+
+def decimal_mark(cells: Iterable[str]) -> str:
+    """The mark that more of `cells` can only be read with. A cell like 1,234 fits both."""
+    votes = 0
+    for cell in cells:
+        if "," in cell or "." in cell:
+            votes += is_number(cell, ",") - is_number(cell, ".")
+    return "," if votes > 0 else "."
+
+
+def is_number(cell: str, marks: str = ".,") -> bool:
+    for mark in marks:
+        try:
+            if not math.isnan(parse_number(cell, mark)):
+                return True
+        except ValueError:
+            continue
+    return False
+
+
+def parse_number(cell: str, mark: str) -> float:
+    """A cell's value; NaN for a missing one, seconds for a time of day. Raises ValueError."""
+    if clock := _CLOCK.fullmatch(cell.strip()):
+        return _seconds(clock)
+    text = cell.translate(_TYPOGRAPHY).strip()
+    if text.lower() in _MISSING:
+        return math.nan
+    if text.endswith("%"):
+        return parse_number(text.rstrip("%"), mark) / 100
+    if text.startswith("(") and text.endswith(")"):
+        return -parse_number(text.strip("()"), mark)
+    grouping = "," if mark == "." else "."
+    if _GROUPED[mark].fullmatch(text):
+        text = text.replace(grouping, "")
+    if grouping in text:
+        raise ValueError(cell)
+    return float(text.replace(",", "."))
+
+
+def parse_plain(cells: Sequence[str], mark: str) -> Array | None:
+    """The quick way through a column of plain numbers; None if any cell needs a closer look."""
+    if mark == ",":
+        if "." in "".join(cells):
+            return None
+        cells = [cell.replace(",", ".") for cell in cells]
+    try:
+        return np.fromiter(map(float, cells), float, len(cells))
+    except ValueError:
+        return None
+
+
+def _seconds(clock: re.Match[str]) -> float:
+    year, month, day, hours, minutes, seconds = clock.groups()
+    total = 3600 * int(hours or 0) + 60 * int(minutes) + float(seconds.replace(",", "."))
+    if year:
+        total += datetime(int(year), int(month), int(day), tzinfo=timezone.utc).timestamp()
+    return total

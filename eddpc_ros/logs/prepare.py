@@ -1,0 +1,168 @@
+"""From logs to the airborne, uniformly sampled segments that a law is learned from."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from eddpc_ros.errors import DataError
+from eddpc_ros.flight_data import DroppedSpan, FlightData, Segment
+from eddpc_ros.logs import sanity
+from eddpc_ros.logs.airborne import GROUND, cut_blows, cut_ground_and_resets
+from eddpc_ros.logs.align import align, state_period
+from eddpc_ros.logs.flight_log import FlightLog
+from eddpc_ros.logs.resample import RATE_TOLERANCE, to_segment
+from eddpc_ros.logs.track import Track
+
+MIN_SEGMENT = 1.0  # s
+
+
+@dataclass(frozen=True)
+class _Survey:
+    """What one log holds, at its own rate."""
+
+    log: FlightLog
+    rate: float
+    tracks: list[Track]
+    dropped: list[DroppedSpan]
+    notes: list[str]
+
+
+def prepare_flight(
+    logs: Sequence[FlightLog], *, rate: float | None = None, max_rate: float | None = None
+) -> FlightData:
+    """The free flight in `logs`, at `rate` Hz if given.
+
+    Otherwise the rate is that of the slowest log's altitude, divided by the least whole number
+    that brings it to `max_rate` or below. Raises DataError, naming the log, if one is unusable
+    or none holds a flight.
+    """
+    if not logs:
+        raise DataError("no log was given: name at least one")
+    surveys = [_survey(log) for log in logs]
+    flown = [survey for survey in surveys if survey.tracks]
+    if not flown:
+        raise DataError(f"{logs[0].source}: {_why_nothing(surveys[0].dropped)}")
+    if len({survey.log.unit for survey in flown}) > 1:
+        raise DataError("some logs are in newtons and some in throttle: learn from one kind")
+    log_rate = min(survey.rate for survey in flown)
+    sample_time = _sample_time(log_rate, rate, max_rate)
+    segments, repeats = _distinct(
+        [to_segment(track, sample_time, s.log) for s in flown for track in s.tracks], sample_time
+    )
+    return FlightData(
+        segments=tuple(segments),
+        sample_time=sample_time,
+        unit=flown[0].log.unit,
+        log_rate=log_rate,
+        dropped=(*(span for survey in surveys for span in survey.dropped), *repeats),
+        notes=tuple(
+            f"{survey.log.source}: {note}" if len(logs) > 1 else note
+            for survey in surveys
+            for note in survey.notes
+        ),
+        mass=_stated("mass", [survey.log.mass for survey in flown]),
+        max_thrust=_stated("full thrust", [survey.log.max_thrust for survey in flown]),
+    )
+
+
+def _survey(log: FlightLog) -> _Survey:
+    try:
+        if log.problem:
+            raise DataError(log.problem)
+        period = state_period(log)
+        sanity.check_period(period)
+        sanity.check_ranges(log)
+        rate = _round_rate(1 / period)
+        tracks, dropped, notes = _free_flight(log, 1 / rate)
+    except DataError as error:
+        raise DataError(f"{log.source}: {error}") from None
+    if filled := sum(int(track.filled.sum()) for track in tracks):
+        notes.append(f"{filled} lost samples were carried forward from the ones before them")
+    if not tracks:
+        notes.append(_why_nothing(dropped))
+    dropped = [replace(span, source=log.source) for span in _merged(dropped, period)]
+    return _Survey(log, rate, tracks, dropped, [*log.notes, *notes])
+
+
+def _free_flight(log: FlightLog, period: float) -> tuple[list[Track], list[DroppedSpan], list[str]]:
+    dropped: list[DroppedSpan] = []
+
+    def long_enough(tracks: list[Track], lost: list[DroppedSpan]) -> list[Track]:
+        dropped.extend(lost)
+        short = [track for track in tracks if len(track) < track.samples(MIN_SEGMENT)]
+        dropped.extend(DroppedSpan(float(t.t[0]), float(t.t[-1]), "too short") for t in short)
+        return [track for track in tracks if len(track) >= track.samples(MIN_SEGMENT)]
+
+    notes = []
+    if tracks := long_enough(*align(log, period)):
+        notes = sanity.check_speed(tracks, log)
+        tracks = long_enough(*cut_ground_and_resets(tracks))
+    if tracks:
+        sanity.check_thrust(tracks, log)
+        tracks = long_enough(*cut_blows(tracks))
+    return tracks, dropped, notes
+
+
+def _round_rate(rate: float) -> float:
+    """A clock's drift and jitter must not give a law of 39.98 Hz."""
+    return float(round(rate)) if abs(round(rate) / rate - 1) < 0.005 else float(f"{rate:.4g}")
+
+
+def _sample_time(log_rate: float, rate: float | None, max_rate: float | None) -> float:
+    if rate is None:
+        factor = math.ceil(log_rate / (max_rate * (1 + RATE_TOLERANCE))) if max_rate else 1
+        return factor / log_rate
+    if not 1 <= rate <= log_rate * (1 + RATE_TOLERANCE):
+        raise DataError(
+            f"a rate of {rate:g} Hz was asked for, but the log holds the altitude at "
+            f"{log_rate:g} Hz: ask for no more than that, or log faster"
+        )
+    return 1 / rate
+
+
+def _why_nothing(dropped: list[DroppedSpan]) -> str:
+    seconds: Counter[str] = Counter()
+    for span in dropped:
+        seconds[span.reason] += span.end - span.start  # type: ignore[assignment]
+    if not seconds or seconds.most_common(1)[0][0] == GROUND:
+        return "the vehicle is never airborne in it: record at least 20 s of flight"
+    counts = Counter(span.reason for span in dropped)
+    reasons = ", ".join(f"{reason} ({count}×)" for reason, count in counts.most_common(3))
+    return f"it has no unbroken {MIN_SEGMENT:g} s of flight: {reasons}. Record 20 s without breaks"
+
+
+def _merged(dropped: list[DroppedSpan], period: float) -> list[DroppedSpan]:
+    """In order of time, with neighbours of one reason joined."""
+    merged: list[DroppedSpan] = []
+    for span in sorted(dropped, key=lambda span: span.start):
+        if merged and merged[-1].reason == span.reason and span.start <= merged[-1].end + period:
+            merged[-1] = replace(merged[-1], end=max(span.end, merged[-1].end))
+        else:
+            merged.append(span)
+    return merged
+
+
+def _distinct(
+    segments: list[Segment], sample_time: float
+) -> tuple[list[Segment], list[DroppedSpan]]:
+    """Data given twice would pass for twice the evidence, and be validated against itself."""
+    kept: dict[bytes, Segment] = {}
+    repeats = []
+    for segment in segments:
+        if kept.setdefault(segment.vz.tobytes() + segment.z.tobytes(), segment) is not segment:
+            start, end = float(segment.t[0]), float(segment.t[-1]) + sample_time
+            repeats.append(DroppedSpan(start, end, "repeats earlier data", segment.source))
+    return list(kept.values()), repeats
+
+
+def _stated(name: str, values: list[float | None]) -> float | None:
+    stated = [value for value in values if value is not None]
+    if stated and max(stated) > 1.01 * min(stated):
+        raise DataError(
+            f"the logs state a {name} of {min(stated):g} and of {max(stated):g}: "
+            "learn from logs of one vehicle"
+        )
+    return stated[0] if stated else None

@@ -1,0 +1,87 @@
+"""Work with one signal's stamps: passes through time, order, period, and causal look-up."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from eddpc_ros.common import Array
+from eddpc_ros.logs.flight_log import Signal
+
+JUMP_BACK = 0.5  # s; a larger step back starts a new pass, a smaller one is a message out of order
+SAME_INSTANT = 1e-6  # s
+
+
+def passes(signal: Signal) -> list[Signal]:
+    """The signal cut wherever its clock starts again. Samples with no stamp are left out."""
+    signal = signal.take(np.isfinite(signal.t))
+    edges = [0, *(np.flatnonzero(np.diff(signal.t) < -JUMP_BACK) + 1), len(signal)]
+    return [signal.take(slice(a, b)) for a, b in zip(edges, edges[1:], strict=False) if b > a]
+
+
+def in_order(signal: Signal) -> tuple[Signal, Array]:
+    """One pass with rising stamps only, and the times at which others were left out.
+
+    A sample that merely repeats the one before it is left out without a trace.
+    """
+    t, values = signal.t, signal.values
+    latest = np.maximum.accumulate(np.concatenate([[-np.inf], t]))[:-1]
+    rising = t > latest
+    repeat = np.zeros(len(t), bool)
+    repeat[1:] = (t[1:] == t[:-1]) & (values[1:] == values[:-1])
+    return signal.take(rising), latest[~rising & ~repeat]
+
+
+def periods_between(t: Array, period: float) -> np.ndarray:
+    """How many periods each step of `t` spans: 1, or more where samples were lost.
+
+    A late stamp makes a long step beside a short one, and is not taken for a loss.
+    """
+    steps = np.diff(t) / period
+    short = np.pad(np.minimum(steps - 1, 0), 1)
+    return np.rint(steps + short[:-2] + short[2:]).clip(1, 1e9).astype(np.int64)
+
+
+def typical_period(stamps: list[Array]) -> float:
+    """The sampling period of passes of rising stamps, through jitter, losses and gaps; or NaN."""
+    stamps = [t for t in stamps if len(t) > 1]
+    if not stamps:
+        return np.nan
+    reach = min(6, max(map(len, stamps)) - 1)
+    period = float(np.median(np.concatenate([t[reach:] - t[:-reach] for t in stamps]))) / reach
+    steps = np.concatenate([np.diff(t) for t in stamps])
+    for _ in range(4):
+        counts = np.concatenate([periods_between(t, period) for t in stamps])
+        usual = counts <= max(3, counts.min())
+        period = float(steps[usual].sum() / counts[usual].sum())
+    return period
+
+
+def newest_index(signal: Signal, t: Array) -> np.ndarray:
+    """For each time, the last sample stamped no later; -1 before the first."""
+    return np.searchsorted(signal.t, t + SAME_INSTANT, side="right") - 1
+
+
+def held(signal: Signal, t: Array, max_age: float = np.inf) -> Array:
+    """The newest value at each time, or NaN where there is none younger than `max_age`."""
+    if not len(signal):
+        return np.full(len(t), np.nan)
+    index = newest_index(signal, t)
+    return np.where((index >= 0) & (t - signal.t[index] <= max_age), signal.values[index], np.nan)
+
+
+def interval_means(signal: Signal, edges: Array) -> Array:
+    """The mean over each [edges[k], edges[k+1]) of a signal that holds its value between samples.
+
+    NaN where any of that is unknown. An interval under a single sample gets its value exactly.
+    """
+    first = newest_index(signal, edges[:-1])
+    last = np.maximum(np.searchsorted(signal.t, edges[1:] - SAME_INSTANT) - 1, first)
+    bad = ~np.isfinite(signal.values)
+    values = np.where(bad, 0.0, signal.values)
+    area = np.concatenate([[0.0], np.cumsum(values[:-1] * np.diff(signal.t))])
+    start = area[first] + values[first] * (edges[:-1] - signal.t[first])
+    end = area[last] + values[last] * (edges[1:] - signal.t[last])
+    means = np.where(first == last, values[first], (end - start) / np.diff(edges))
+    means = means.clip(values.min(), values.max())  # rounding must not take it past full thrust
+    bad_so_far = np.concatenate([[0], np.cumsum(bad)])
+    return np.where((first < 0) | (bad_so_far[last + 1] > bad_so_far[first]), np.nan, means)
