@@ -1,4 +1,4 @@
-"""Find the free flight in tracks by physics, since no altitude estimate says where the ground is."""
+"""Find free flight by physics, since no altitude estimate says where the ground is."""
 
 from __future__ import annotations
 
@@ -17,9 +17,8 @@ from eddpc_ros.logs.smoothing import (
     widen,
     window_mean,
 )
-from eddpc_ros.logs.track import Track, cut, runs
+from eddpc_ros.logs.track import GROUND, Track, cut, runs
 
-GROUND = "on the ground"
 UPSET_COS_TILT = 0.35  # about 70 degrees
 _MARGIN = 0.3  # s left out on either side of a contact
 _LEAST_DEFICIT = 0.25  # of hover; a smaller one may be a lighter load or a fuller battery
@@ -31,7 +30,7 @@ Cuts = tuple[list[Track], list[DroppedSpan]]
 
 def rough_hover(tracks: list[Track]) -> float:
     """The lift that carries the vehicle: its usual level while the vehicle is on the move."""
-    lift = np.concatenate([moving_mean(t.lift, t.samples(2.0)) for t in tracks]).clip(0)
+    lift = np.concatenate([moving_mean(t.lift * ~t.landed, t.samples(2.0)) for t in tracks]).clip(0)
     motion = []
     for track in tracks:
         speed = moving_mean(track.vz, track.samples(0.5))
@@ -51,7 +50,7 @@ def cut_ground_and_resets(tracks: list[Track]) -> Cuts:
     def cut_one(track: Track) -> Cuts:
         second = track.samples(1.0)
         upset = widen(track.cos_tilt < UPSET_COS_TILT, second, 2 * second)
-        ground = _with_rest(track, _supported(track, hover, noise), noise)
+        ground = _with_rest(track, track.landed | _supported(track, hover, noise), noise)
         reset = abs(_climb_misfit(track)) > jump + 0.5 * abs(track.vz[1:]) * track.period
         return cut(track, {"crash or flip": upset, GROUND: ground}, {"jump in altitude": reset})
 

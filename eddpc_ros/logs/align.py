@@ -9,7 +9,7 @@ from eddpc_ros.flight_data import DroppedSpan
 from eddpc_ros.logs import timeline
 from eddpc_ros.logs.flight_log import FlightLog, Signal
 from eddpc_ros.logs.smoothing import moving_mean
-from eddpc_ros.logs.track import Track, cut
+from eddpc_ros.logs.track import GROUND, Track, cut
 
 LONGEST_HOLE = 0.11  # s between two samples; lost samples in a longer step make it a gap
 _STALE_PERIODS = 3.5  # another signal is missing once it is this late, and later than a hole
@@ -74,17 +74,18 @@ def _align_pass(
     with np.errstate(invalid="ignore", over="ignore"):
         # A lost sample is carried forward from the one before, never filled from the one after.
         altitude = np.where(age > 0, z.values[source] + vz * (t - z.t[source]), z.values[source])
-        lift = command if log.tilt_compensated else command * cos_tilt
+        lift = command * cos_tilt
     setpoint = timeline.held(signals["setpoint"], t)
-    track = Track(period, t, altitude, vz, command, lift, cos_tilt, setpoint, age > 0)
+    landed = timeline.held(signals["landed"], t) > 0
+    track = Track(period, t, altitude, vz, command, lift, cos_tilt, setpoint, age > 0, landed)
     resets = np.nan_to_num(timeline.held(signals["resets"], t))
     bad_rows = {
-        "on the ground": timeline.held(signals["landed"], t) > 0,
         "no valid altitude or speed": ~(_is_sane(altitude) & _is_sane(vz)),
         "no valid thrust command": ~_is_sane(command),
         "no valid attitude": ~(abs(cos_tilt) < 1.01),
         "sampled at another rate": _off_rate(track, gap_after),
     }
+    bad_rows = {GROUND: landed & np.any(list(bad_rows.values()), axis=0), **bad_rows}
     bad_steps = {
         "gap in the log": gap_after[:-1],
         "repeated or backward stamps": np.isin(t[:-1], disorder),

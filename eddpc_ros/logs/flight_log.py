@@ -11,6 +11,7 @@ from eddpc_ros.errors import InputError
 from eddpc_ros.flight_data import ThrustUnit
 
 MAX_SAMPLES = 3_000_000  # of one signal: four hours at 200 Hz
+NEVER_AIRBORNE = "the vehicle is never airborne in it: record at least 20 s of flight"
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +44,6 @@ class FlightLog:
     """The signals of one log. A signal that the log lacks is empty.
 
     `landed` is 1 while the autopilot says so, and `resets` changes when its estimate jumps.
-    `tilt_compensated` means that the autopilot divides `command` by `cos_tilt` afterwards.
     `conventions_known` means that the format fixes frames and units, so that a poor match of
     altitude and speed is the estimator's doing. `problem` says why no flight can be taken from
     a log that could be opened and listed, and what to do about it.
@@ -59,7 +59,6 @@ class FlightLog:
     setpoint: Signal = field(default_factory=Signal)
     landed: Signal = field(default_factory=Signal)
     resets: Signal = field(default_factory=Signal)
-    tilt_compensated: bool = False
     conventions_known: bool = False
     mass: float | None = None
     max_thrust: float | None = None

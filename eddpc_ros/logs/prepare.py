@@ -10,11 +10,11 @@ from dataclasses import dataclass, replace
 from eddpc_ros.errors import DataError
 from eddpc_ros.flight_data import DroppedSpan, FlightData, Segment
 from eddpc_ros.logs import sanity
-from eddpc_ros.logs.airborne import GROUND, cut_blows, cut_ground_and_resets
+from eddpc_ros.logs.airborne import cut_blows, cut_ground_and_resets
 from eddpc_ros.logs.align import align, state_period
-from eddpc_ros.logs.flight_log import FlightLog
+from eddpc_ros.logs.flight_log import NEVER_AIRBORNE, FlightLog
 from eddpc_ros.logs.resample import RATE_TOLERANCE, to_segment
-from eddpc_ros.logs.track import Track
+from eddpc_ros.logs.track import GROUND, Track
 
 MIN_SEGMENT = 1.0  # s
 
@@ -50,7 +50,8 @@ def prepare_flight(
     log_rate = min(survey.rate for survey in flown)
     sample_time = _sample_time(log_rate, rate, max_rate)
     segments, repeats = _distinct(
-        [to_segment(track, sample_time, s.log) for s in flown for track in s.tracks], sample_time
+        [to_segment(track, sample_time, s.log.source) for s in flown for track in s.tracks],
+        sample_time,
     )
     return FlightData(
         segments=tuple(segments),
@@ -128,7 +129,7 @@ def _why_nothing(dropped: list[DroppedSpan]) -> str:
     for span in dropped:
         seconds[span.reason] += span.end - span.start  # type: ignore[assignment]
     if not seconds or seconds.most_common(1)[0][0] == GROUND:
-        return "the vehicle is never airborne in it: record at least 20 s of flight"
+        return NEVER_AIRBORNE
     counts = Counter(span.reason for span in dropped)
     reasons = ", ".join(f"{reason} ({count}×)" for reason, count in counts.most_common(3))
     return f"it has no unbroken {MIN_SEGMENT:g} s of flight: {reasons}. Record 20 s without breaks"

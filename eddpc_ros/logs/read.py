@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import os
+import re
 from dataclasses import replace
 from pathlib import Path
 
 from eddpc_ros.errors import InputError
 from eddpc_ros.logs.csv_reader import read_csv
+from eddpc_ros.logs.dataflash_reader import read_dataflash
 from eddpc_ros.logs.flight_log import FlightLog
 from eddpc_ros.logs.options import LogOptions
+from eddpc_ros.logs.ulog_reader import read_ulog
 from eddpc_ros.text_input import detect_encoding
 
 MAX_FILE_BYTES = 2 * 1024**3  # of a CSV, ULog or DataFlash file; bags are streamed at any size
@@ -51,6 +54,12 @@ def _read(path: Path, options: LogOptions) -> FlightLog:
             raise InputError(f"{path} is {what}")
     if path.stat().st_size > MAX_FILE_BYTES:
         raise InputError(f"{path} is over {MAX_FILE_BYTES >> 30} GB: cut out the flight first")
+    if head.startswith(b"ULog\x01\x12\x35"):
+        return read_ulog(path)
+    if b"\xa3\x95\x80" in head and b"FMT" in head:
+        return read_dataflash(path, binary=True)
+    if re.search(rb"^FMT, ?\d+, ?\d+,", head, re.MULTILINE):
+        return read_dataflash(path, binary=False)
     if _is_text(head):
         return read_csv(path, options)
     raise InputError(f"{path} is not a rosbag, a PX4 ULog, an ArduPilot DataFlash log or a CSV")

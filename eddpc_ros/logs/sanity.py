@@ -126,7 +126,7 @@ def _climb_and_speed(tracks: list[Track]) -> tuple[Array, Array, Array]:
         climb = (np.roll(z, -n) - z) / (n * track.period)
         speed = (window_mean(vz, 0, n) + window_mean(vz, 1, n + 1)) / 2
         tilt = window_mean(np.arccos(track.cos_tilt.clip(-1, 1)), 0, n)
-        running = (moving_mean(track.lift, 2 * n) > 0.6 * hover) & (tilt < 1.0)
+        running = (moving_mean(track.lift, 2 * n) > 0.6 * hover) & (tilt < 1.0) & ~track.landed
         running[-(n + width) :] = False
         rows.append(np.column_stack([climb, speed, tilt])[running])
     climb, speed, tilt = np.concatenate(rows).T

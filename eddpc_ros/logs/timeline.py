@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
+
 import numpy as np
 
 from eddpc_ros.common import Array
@@ -15,7 +17,7 @@ def passes(signal: Signal) -> list[Signal]:
     """The signal cut wherever its clock starts again. Samples with no stamp are left out."""
     signal = signal.take(np.isfinite(signal.t))
     edges = [0, *(np.flatnonzero(np.diff(signal.t) < -JUMP_BACK) + 1), len(signal)]
-    return [signal.take(slice(a, b)) for a, b in zip(edges, edges[1:], strict=False) if b > a]
+    return [signal.take(slice(a, b)) for a, b in pairwise(edges) if b > a]
 
 
 def in_order(signal: Signal) -> tuple[Signal, Array]:

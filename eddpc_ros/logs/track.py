@@ -10,6 +10,8 @@ import numpy as np
 from eddpc_ros.common import Array
 from eddpc_ros.flight_data import DroppedSpan
 
+GROUND = "on the ground"
+
 
 @dataclass(frozen=True, eq=False)
 class Track:
@@ -24,6 +26,7 @@ class Track:
     cos_tilt: Array
     setpoint: Array
     filled: np.ndarray
+    landed: np.ndarray
 
     def __len__(self) -> int:
         return len(self.t)
