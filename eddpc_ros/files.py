@@ -4,20 +4,21 @@ from __future__ import annotations
 
 import os
 import uuid
+from collections.abc import Iterable
 from pathlib import Path
 
 from eddpc_ros.errors import InputError
 
 
-def write_atomically(path: str | os.PathLike[str], text: str) -> None:
-    """Replace `path` with `text` in UTF-8. A symbolic link is followed, not replaced."""
+def write_atomically(path: str | os.PathLike[str], content: str | bytes) -> None:
+    """Replace `path` with `content`, text in UTF-8. A symbolic link is followed, not replaced."""
     target = Path(os.path.realpath(path))
     if target.exists() and not target.is_file():
         raise InputError(f"cannot write {path}: it is not a regular file")
     temporary = target.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
-        with open(temporary, "x", encoding="utf-8", newline="\n") as file:
-            file.write(text)
+        with open(temporary, "xb") as file:
+            file.write(content.encode() if isinstance(content, str) else content)
             file.flush()
             os.fsync(file.fileno())
         os.replace(temporary, target)
@@ -26,3 +27,15 @@ def write_atomically(path: str | os.PathLike[str], text: str) -> None:
     finally:
         if os.path.lexists(temporary):
             temporary.unlink()
+
+
+def refuse_overlap(outputs: Iterable[str | None], inputs: Iterable[str | None]) -> None:
+    """Raise InputError if an output is, or lies within, an input or another output."""
+    taken = {Path(os.path.realpath(path)): path for path in inputs if path}
+    for output in filter(None, outputs):
+        target = Path(os.path.realpath(output))
+        for used, name in taken.items():
+            linked = target.exists() and used.exists() and target.samefile(used)
+            if linked or target.is_relative_to(used):
+                raise InputError(f"writing {output} would change {name}: choose another name")
+        taken[target] = output

@@ -34,10 +34,10 @@ class Settings:
     speed: tuple[float, float] = _setting((3.0, 1.5), "how fast up and down, m/s", 0.2, 10.0)
     touchdown_speed: float = _setting(0.35, "how soft a touchdown, m/s", 0.15, 1.0)
 
-    floor: float = _setting(0.0, "lowest altitude except when landing, m", 0.0, 1000.0)
+    floor: float = _setting(0.0, "lowest altitude except when landing, m", 0.0, 100.0)
     ceiling: float | None = _setting(None, "highest altitude, m; default: none", 0.5, 1000.0)
     min_thrust_ratio: float = _setting(
-        0.15, "least thrust in flight, as a share of hover; keeps attitude authority", 0.0, 0.7
+        0.2, "least thrust in flight, as a share of hover; keeps attitude authority", 0.0, 0.5
     )
     tilt_compensation: bool = _setting(True, "divide the thrust by the cosine of the tilt")
 

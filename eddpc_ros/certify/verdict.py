@@ -65,4 +65,6 @@ class Verdict:
         try:
             return cls(tuple(Check(**check) for check in stored["checks"]))
         except (KeyError, TypeError) as error:
-            raise LawFileError(f"the law's verdict is malformed ({error}): learn it again") from None
+            raise LawFileError(
+                f"the law's verdict is malformed ({error}): learn it again"
+            ) from None

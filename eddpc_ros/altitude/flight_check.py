@@ -1,0 +1,63 @@
+"""Do take-off, steps and landing keep the limits, on the predictors that the data allow?"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from eddpc_ros.altitude.controller import AltitudeController
+from eddpc_ros.altitude.loop_checks import advice_for
+from eddpc_ros.altitude.mission import Leg, Trace, fly, measure, standard_legs
+from eddpc_ros.altitude.predicted_plant import PredictedPlant
+from eddpc_ros.altitude.predictor import Predictor
+from eddpc_ros.altitude.spec import ControllerSpec
+from eddpc_ros.certify.verdict import Check
+from eddpc_ros.law.law import Law
+
+
+def legs_for(law: Law) -> list[Leg]:
+    """The standard flight, with time enough for a gentle law to settle."""
+    briskness = law.metadata.get("tuning", {}).get("briskness", 0.5)
+    return standard_legs(ControllerSpec.of(law).envelope, 1.0 / min(max(briskness, 0.05), 1.0))
+
+
+def predicted_flights(law: Law, nominal: Predictor, resamples: Sequence[Predictor]) -> list[Trace]:
+    """The standard flight on the nominal predictor, then on the resamples at each extreme."""
+    extremes = [
+        pick(resamples, key=lambda predictor: getattr(predictor, name))
+        for name in ("gain", "hover", "latency", "drag")
+        for pick in ((min, max) if resamples else ())
+    ]
+    controller, legs = AltitudeController(law, allow_unchecked=True), legs_for(law)
+    period, traces = controller.sample_time, []
+    for seed, predictor in enumerate([nominal, *dict.fromkeys(extremes)]):
+        controller.reset(airborne=False)
+        traces.append(fly(controller.step, PredictedPlant(predictor, period, seed), legs, period))
+    return traces
+
+
+def check_flights(spec: ControllerSpec, traces: Sequence[Trace]) -> Check:
+    flights = [measure(trace) for trace in traces]
+    broken = [flight.broken_limits(spec.envelope, spec.method != "paper") for flight in flights]
+    figures = {
+        name: max(getattr(flight, name) for flight in flights)
+        for name in ("overshoot", "error", "climb_speed", "descent_speed", "touchdown_speed")
+    }
+    failed = [limits for limits in broken if limits]
+    if failed:
+        finding = (
+            f"{len(failed)} of {len(flights)} flights break a limit: one {', '.join(failed[0])}"
+        )
+    else:
+        finding = (
+            f"{len(flights)} flights keep the limits, at worst with {figures['overshoot']:.2f} m "
+            f"of overshoot and a touchdown at {figures['touchdown_speed']:.2f} m/s"
+        )
+    return Check(
+        "flights",
+        "fail" if failed else "pass",
+        "sampled test",
+        "the whole controller, with sensor noise, on the learned and the most extreme predictors",
+        finding,
+        advice_for(spec) if failed else "",
+        figures,
+    )

@@ -1,0 +1,84 @@
+"""From a prepared flight to a checked law."""
+
+from __future__ import annotations
+
+from dataclasses import asdict
+
+import numpy as np
+
+from eddpc_ros.altitude.data_checks import check_data
+from eddpc_ros.altitude.evidence import data_evidence, describe_data, loop_evidence
+from eddpc_ros.altitude.identify import identify
+from eddpc_ros.altitude.predictor import Predictor
+from eddpc_ros.altitude.settings import Settings
+from eddpc_ros.altitude.synthesis import design_printed, design_robust
+from eddpc_ros.altitude.vehicle import Vehicle
+from eddpc_ros.altitude.verification import check_law
+from eddpc_ros.certify.verdict import Verdict
+from eddpc_ros.common import GRAVITY, Progress, silent
+from eddpc_ros.errors import ChecksFailed, InputError
+from eddpc_ros.flight_data import FlightData
+from eddpc_ros.law.law import Law
+
+RATES = (10.0, 200.0)  # Hz
+
+
+def learn_altitude(flight: FlightData, settings: Settings, progress: Progress = silent) -> Law:
+    """The law with its verdict, passed or not.
+
+    Raises InputError if the vehicle's facts or the data are lacking, and ChecksFailed if the data
+    describe nothing that could hover, so that no law can be designed at all.
+    """
+    mass, max_thrust = _facts(flight, settings)
+    progress(f"learning the predictor from {flight.duration:.0f} s of flight")
+    learned = identify(flight)
+    nominal = learned.nominal
+    data_checks = check_data(flight, learned, mass, max_thrust)
+    if not (nominal.gain > 0.0 and 0.0 < nominal.hover < 0.99 * max_thrust):
+        raise ChecksFailed(f"no law can be designed, and {Verdict(data_checks).reason()}")
+
+    progress("solving the predictive problem")
+    vehicle = Vehicle(settings.vehicle, flight.unit, max_thrust, mass, nominal.hover, nominal.gain)
+    if settings.method == "paper":
+        law = design_printed(flight, nominal, _as_printed(vehicle), settings, progress)
+    else:
+        rate = settings.rate or float(np.clip(round(flight.log_rate), *RATES))
+        energy = _input_energy(flight, nominal)
+        law = design_robust(nominal, vehicle, 1.0 / rate, settings, energy, progress)
+
+    progress("checking the law")
+    outcome = check_law(law, nominal, learned.resamples)
+    verdict = Verdict((*data_checks, *outcome.checks))
+    shown = loop_evidence(law, outcome.spec, nominal, verdict["certificate"], outcome.traces)
+    return law.with_metadata(
+        data=describe_data(flight),
+        predictor={"nominal": asdict(nominal), "resamples": list(map(asdict, learned.resamples))},
+        verdict=verdict.to_dict(),
+        evidence=data_evidence(flight, learned.held_out) | shown,
+    )
+
+
+def _facts(flight: FlightData, settings: Settings) -> tuple[float | None, float]:
+    """The mass, and full thrust in the log's unit."""
+    mass, max_thrust = settings.mass or flight.mass, settings.max_thrust or flight.max_thrust
+    if flight.unit == "throttle":
+        return mass, 1.0
+    if max_thrust is None or (mass is None and flight.max_thrust is None):
+        raise InputError(
+            "the log's thrust is in newtons, so the vehicle's mass and full thrust are needed: "
+            "give --mass KG and --max-thrust N, or the settings mass and max_thrust"
+        )
+    return mass, max_thrust
+
+
+def _as_printed(vehicle: Vehicle) -> Vehicle:
+    """The paper compensates gravity as u = thrust / mass − g."""
+    hover = vehicle.mass * GRAVITY if vehicle.unit == "N" and vehicle.mass else vehicle.hover
+    if hover >= vehicle.max_thrust:
+        raise InputError(f"{vehicle.max_thrust:g} N cannot lift {vehicle.mass:g} kg: check both")
+    return Vehicle(**{**asdict(vehicle), "hover": hover, "gain": GRAVITY / hover})
+
+
+def _input_energy(flight: FlightData, predictor: Predictor) -> float:
+    surplus = (s.command * s.cos_tilt - predictor.hover for s in flight.segments)
+    return predictor.gain**2 * float(sum(part @ part for part in surplus))

@@ -1,0 +1,103 @@
+"""Choose the weights and the estimator's bandwidth, as brisk as noise and lag allow."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import solve_discrete_are
+
+from eddpc_ros.altitude.estimator_design import design_estimator
+from eddpc_ros.altitude.linear_loop import estimator_model, plant_model
+from eddpc_ros.altitude.predictor import Predictor
+from eddpc_ros.altitude.settings import Settings
+from eddpc_ros.altitude.spec import EstimatorSpec
+from eddpc_ros.certify.margins import Loop
+from eddpc_ros.common import Array
+from eddpc_ros.errors import InputError
+
+BANDWIDTH = 5.8  # rad/s at briskness 1; the fourth root of the weight on the altitude error
+SPEED_WEIGHT = 1.3  # times the bandwidth squared; it makes the approach all but free of overshoot
+MOVE_ANGLE = 0.9  # each move lasts this many radians of the bandwidth
+MOVES = 3
+
+GAIN_MARGIN = 2.0
+DELAY_MARGIN = 0.06  # s
+CHATTER = 0.32  # m/s²; the thrust's standard deviation in hover, divided by the mass
+CHATTER_PER_NOISE = 5.0  # 1/s; with a poor speed sensor, holding altitude is worth more chatter
+
+# (share of the law's bandwidth, estimator's bandwidth in rad/s at briskness 1), briskest first.
+_LADDER = (
+    *((1.0, bandwidth) for bandwidth in (7.0, 6.5, 6.0, 5.5)),
+    *((0.95**rung, 5.5 * 0.95**rung) for rung in range(1, 24)),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Tuning:
+    """The cost Σ xᵀQx + R·n² + x(L)ᵀP·x(L) over `moves` net accelerations n, and the estimator.
+
+    x is the committed (error, speed). `gains` are those of the law where no limit is near.
+    """
+
+    briskness: float
+    Q: Array
+    R: float
+    P: Array
+    moves: int
+    move_time: float
+    gains: Array
+    estimator: EstimatorSpec
+
+
+def tune(predictor: Predictor, sample_time: float, settings: Settings, extra_r: float) -> Tuning:
+    """The first rung of the ladder that keeps the margins and the chatter, or else the last."""
+    plant = plant_model(predictor, sample_time, predictor.gain)
+    noise = np.array([predictor.altitude_noise, predictor.speed_noise])
+    chatter = (
+        max(CHATTER, CHATTER_PER_NOISE * predictor.speed_noise) * max(settings.briskness, 1) ** 2
+    )
+    for share, bandwidth in _LADDER:
+        estimator = design_estimator(predictor, sample_time, bandwidth * settings.briskness)
+        tuning = _weigh(
+            predictor, sample_time, settings, share * settings.briskness, extra_r, estimator
+        )
+        gains = np.append(tuning.gains, -1.0)
+        loop = Loop(plant, estimator_model(estimator, sample_time, gains), sample_time)
+        if loop.spectral_radius() < 1.0 and loop.input_noise(noise) <= chatter:
+            margins = loop.margins()
+            if margins.gain_up >= GAIN_MARGIN and margins.delay >= DELAY_MARGIN:
+                break
+    return tuning
+
+
+def _weigh(
+    predictor: Predictor,
+    sample_time: float,
+    settings: Settings,
+    briskness: float,
+    extra_r: float,
+    estimator: EstimatorSpec,
+) -> Tuning:
+    bandwidth = BANDWIDTH * briskness
+    move_time = max(MOVE_ANGLE / bandwidth, 1.5 * sample_time)
+    moves = settings.horizon or MOVES
+    Q = np.diag(settings.Q or (bandwidth**4, SPEED_WEIGHT * bandwidth**2)).astype(float)
+    R = (settings.R or 1.0) + extra_r
+    if Q[0, 0] <= 0.0:
+        raise InputError("Q needs a weight above 0 on the altitude error")
+    A, B = predictor.committed_step(move_time)
+    P = solve_discrete_are(A, B, Q, R) if settings.P is None else terminal_weight(settings.P)
+    to_go = P
+    for _ in range(moves):
+        gains = -(B.T @ to_go @ A) / (R + B.T @ to_go @ B)
+        to_go = Q + A.T @ to_go @ (A + B @ gains)
+    return Tuning(briskness, Q, R, P, moves, move_time, gains[0], estimator)
+
+
+def terminal_weight(entries: tuple[float, ...]) -> Array:
+    """The setting P as a matrix."""
+    P = np.diag(entries) if len(entries) == 2 else np.reshape(entries, (2, 2))
+    if P[0, 1] != P[1, 0] or np.linalg.eigvalsh(P)[0] < 0.0:
+        raise InputError("P must be symmetric and positive semidefinite")
+    return P.astype(float)

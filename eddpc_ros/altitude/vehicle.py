@@ -1,0 +1,26 @@
+"""The vehicle that a law was learned for."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from eddpc_ros.flight_data import ThrustUnit
+
+
+@dataclass(frozen=True)
+class Vehicle:
+    """Thrusts are in `unit`, and `gain` is in m/s² per unit.
+
+    Gravity is compensated as thrust = hover + acceleration / gain.
+    """
+
+    name: str
+    unit: ThrustUnit
+    max_thrust: float
+    mass: float | None
+    hover: float
+    gain: float
+
+    def acceleration(self, upward_thrust: float) -> float:
+        """The acceleration in m/s² that this much upward thrust commands."""
+        return self.gain * (upward_thrust - self.hover)

@@ -1,0 +1,105 @@
+"""Check a law on its predictors, again from its file, or against a new flight."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from eddpc_ros.altitude.data_checks import check_data, check_prediction, grade
+from eddpc_ros.altitude.data_matrix import lay_out
+from eddpc_ros.altitude.flight_check import check_flights, predicted_flights
+from eddpc_ros.altitude.identify import identify
+from eddpc_ros.altitude.loop_checks import check_certificate, check_robustness, check_stability
+from eddpc_ros.altitude.mission import Trace
+from eddpc_ros.altitude.prediction import predict
+from eddpc_ros.altitude.predictor import Predictor
+from eddpc_ros.altitude.spec import ControllerSpec, read_section
+from eddpc_ros.certify.lmi import paper_tests
+from eddpc_ros.certify.verdict import Check, Verdict
+from eddpc_ros.errors import InputError, LawFileError
+from eddpc_ros.flight_data import FlightData
+from eddpc_ros.law.law import Law
+
+HOVER_CHANGE = (0.1, 0.3)  # warn, fail
+_DATA_CHECKS = ("excitation", "physics", "prediction", "saturation")
+_RELEARN = "Learn a new law from this flight."
+
+
+@dataclass(frozen=True)
+class StoredPredictors:
+    """The `predictor` section of a law file."""
+
+    nominal: Predictor
+    resamples: tuple[Predictor, ...]
+
+    @classmethod
+    def of(cls, law: Law) -> StoredPredictors:
+        stored: StoredPredictors = read_section(cls, law.metadata.get("predictor"), "predictor")
+        every = (stored.nominal, *stored.resamples)
+        if not stored.resamples or not all(0.0 <= p.lag <= p.latency <= 2.0 for p in every):
+            raise LawFileError("the law's predictor section is malformed: learn it again")
+        return stored
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    spec: ControllerSpec
+    checks: tuple[Check, ...]
+    traces: Sequence[Trace]
+
+
+def check_law(law: Law, nominal: Predictor, resamples: Sequence[Predictor]) -> Outcome:
+    """Every check that needs no flight. `nominal` is the predictor the law was designed on."""
+    spec = ControllerSpec.of(law)
+    traces = predicted_flights(law, nominal, resamples)
+    checks = (
+        check_stability(law, spec, nominal),
+        check_robustness(law, spec, resamples),
+        check_certificate(law, spec, nominal),
+        check_flights(spec, traces),
+        *paper_tests(law),
+    )
+    return Outcome(spec, checks, traces)
+
+
+def verify(law: Law) -> Verdict:
+    """Run the checks again. Those of the data are repeated from the file, which has no log."""
+    ControllerSpec.of(law)
+    stored = StoredPredictors.of(law)
+    earlier = Verdict.from_dict(law.metadata.get("verdict")).checks
+    of_data = tuple(check for check in earlier if check.name in _DATA_CHECKS)
+    if not of_data:
+        raise LawFileError("the law holds no checks of its data: learn it again")
+    return Verdict((*of_data, *check_law(law, stored.nominal, stored.resamples).checks))
+
+
+def check_against(law: Law, flight: FlightData) -> tuple[Check, ...]:
+    """Whether the law still fits the vehicle that flew `flight`."""
+    spec, old = ControllerSpec.of(law), StoredPredictors.of(law).nominal
+    vehicle = spec.vehicle
+    if flight.unit != vehicle.unit:
+        raise InputError(f"the law is in {vehicle.unit} and the log in {flight.unit}: use one unit")
+    learned = identify(flight)
+    new = learned.nominal
+    forecast = predict(flight, lay_out(flight), [replace(old, hover=new.hover)])
+    change = new.hover / old.hover - 1.0
+    checks = [
+        check_prediction(forecast, new.speed_noise, "the law's predictor on the new flight"),
+        Check(
+            "hover",
+            grade(abs(change), *HOVER_CHANGE),
+            "measurement",
+            "the new flight",
+            f"it hovers at {new.hover:.3g}, {change:+.0%} from the law's {old.hover:.3g}",
+            figures={"change": change},
+        ),
+        check_stability(law, spec, new),
+        check_robustness(law, spec, learned.resamples),
+        check_flights(spec, predicted_flights(law, new, learned.resamples)),
+    ]
+    advised = [replace(c, advice="" if c.status == "pass" else _RELEARN) for c in checks]
+    excitation, physics, *_ = check_data(flight, learned, vehicle.mass, None)
+    return tuple(
+        replace(check, name=f"new flight: {check.name}")
+        for check in (excitation, physics, *advised)
+    )
