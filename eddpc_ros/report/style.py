@@ -15,7 +15,7 @@ from eddpc_ros.optional import require
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# Okabe and Ito's hues, which stay apart for colour-blind readers.
+# Hues that stay apart for colour-blind readers.
 BLUE, ORANGE, GREEN, RED, PINK = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7"
 INK, GREY, FAINT = "#1f2933", "#7b8794", "#e4e7eb"
 
