@@ -43,5 +43,6 @@ def draw_flight(figure: Figure, columns: Columns, title: str = "") -> None:
     speed.set(ylabel="speed, m/s")
     name, label = ("thrust", "thrust, N") if "thrust" in columns else ("throttle", "throttle")
     command.plot(t, columns[name], color=ORANGE, lw=1.2)
-    command.set(ylabel=label, xlabel="time, s", xmargin=0)
+    command.set(ylabel=label, xlabel="time, s")
+    command.autoscale(axis="x", tight=True)
     figure.align_ylabels()

@@ -45,17 +45,25 @@ _STYLE: dict[str, Any] = {
 }
 
 
+def require_matplotlib() -> None:
+    """Raise MissingDependency if figures cannot be drawn."""
+    require("matplotlib", "drawing figures")
+
+
 @contextmanager
 def drawing(width: float, height: float) -> Iterator[Figure]:
     """A figure of this size in inches. Save it inside the block, where the style holds.
 
     It needs no display, and neither reads nor changes the user's matplotlib settings.
     """
-    style = require("matplotlib.style", "drawing figures")
-    figures = require("matplotlib.figure", "drawing figures")
-    with style.context(["default", _STYLE]), warnings.catch_warnings():
+    require_matplotlib()
+    from matplotlib import style
+    from matplotlib.figure import Figure
+
+    colours = {"axes.prop_cycle": f"cycler(color={[BLUE, ORANGE, GREEN, RED, PINK, GREY]})"}
+    with style.context(["default", _STYLE, colours]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        yield figures.Figure(figsize=(width, height), layout="constrained")
+        yield Figure(figsize=(width, height), layout="constrained")
 
 
 def legend_above(axes: Any) -> None:

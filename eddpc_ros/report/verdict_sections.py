@@ -1,0 +1,52 @@
+"""The top of the page: the verdict, and each check behind it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+
+from eddpc_ros.certify.verdict import Check, Verdict
+from eddpc_ros.report.markup import Html, section, tag, tiles
+
+_URGENCY = ("fail", "warn", "pass", "info")
+
+
+def outcome(verdict: Verdict) -> tuple[str, str, str]:
+    """The verdict's colour class, its headline, and a sentence under that."""
+    if verdict.failures:
+        return "fail", "Failed", "Do not fly it: " + verdict.reason()
+    if not verdict.passed:
+        return "info", "Not checked", "Nothing on this page says that the law is safe to use."
+    warned = [check.name for check in verdict.checks if check.status == "warn"]
+    if warned:
+        return "warn", "Passed with warnings", f"No check fails, but read: {', '.join(warned)}."
+    return "pass", "Passed", "The law passes every check before flight."
+
+
+def banner(verdict: Verdict, about: str, figures: Iterable[tuple[str, str]]) -> Html:
+    css, headline, sentence = outcome(verdict)
+    heading = tag("p", about, css="about"), tag("h1", headline), tag("p", sentence)
+    return tag("header", *heading, tiles(figures), css=css)
+
+
+def checks_section(checks: Sequence[Check]) -> Html:
+    lead = (
+        "Under each finding is what kind of evidence it is, and which model it is about. "
+        "Lines marked “info” never decide."
+    )
+    ordered = sorted(checks, key=lambda check: _URGENCY.index(check.status))
+    return section("Checks", lead, *map(_check, ordered))
+
+
+def _check(check: Check) -> Html:
+    details = tag(
+        "div",
+        tag("p", _capital(check.finding) + "."),
+        tag("p", check.advice, css="advice") if check.advice else "",
+        tag("p", f"{_capital(check.kind)} · {check.model}", css="basis"),
+    )
+    badge, name = tag("span", check.status, css="badge"), tag("strong", _capital(check.name))
+    return tag("div", badge, name, details, css=f"check {check.status}")
+
+
+def _capital(text: str) -> str:
+    return text[:1].upper() + text[1:]
