@@ -18,7 +18,7 @@ from eddpc_ros.design.least_distance import LeastDistance
 
 ActiveSet = tuple[int, ...]
 
-_DEPENDENT = 1e-9  # distance of a unit row from the span of the active ones
+DEPENDENT = 1e-9  # distance of a unit row from the span of the active ones
 _CANCELLED = 1e-12  # a row this much smaller than the terms that it sums is zero
 
 
@@ -52,7 +52,7 @@ class Optimality:
         else:  # it takes the place of a row that pushes the same way; with none, feasibility ends
             weights = self.combinations[index, constraint].tolist()
             for replaced, weight in zip(active, weights, strict=False):
-                if weight > _DEPENDENT:
+                if weight > DEPENDENT:
                     yield tuple(sorted({*active, constraint} - {replaced}))
 
 
@@ -73,7 +73,7 @@ def optimality(problem: LeastDistance, sets: Sequence[ActiveSet]) -> Optimality:
     combinations = np.zeros((*terms.shape, sizes.max()))
     for size in set(sizes.tolist()) - {0}:
         group = np.flatnonzero(sizes == size)
-        active = np.array([sets[index] for index in group])
+        active = np.array([sets[index] for index in group.tolist()])
         Q, R = np.linalg.qr(M[active].transpose(0, 2, 1))
         inverse = np.linalg.inv(R)
         coordinates, projections = inverse.transpose(0, 2, 1) @ D[active], M @ Q
@@ -83,7 +83,7 @@ def optimality(problem: LeastDistance, sets: Sequence[ActiveSet]) -> Optimality:
         weights = projections @ inverse.transpose(0, 2, 1)
         combinations[group, :, :size] = weights
         dependent[group] = (
-            np.linalg.norm(M - projections @ Q.transpose(0, 2, 1), axis=2) < _DEPENDENT
+            np.linalg.norm(M - projections @ Q.transpose(0, 2, 1), axis=2) < DEPENDENT
         )
         reach = np.linalg.norm(coordinates[:, :, :-1], axis=(1, 2))[:, None]
         terms[group] += reach

@@ -10,14 +10,17 @@ import numpy as np
 from eddpc_ros.common import Array
 from eddpc_ros.design.budget import Budget
 from eddpc_ros.design.least_distance import LeastDistance
-from eddpc_ros.design.online import solve_least_distance
+from eddpc_ros.design.online import solve_at
 from eddpc_ros.design.qp import ParametricQP
 from eddpc_ros.design.walk import Cell
 from eddpc_ros.errors import OutsideDomain
 from eddpc_ros.law.law import Law
+from eddpc_ros.law.region import TOLERANCE
 
 _SAMPLES = 300  # of each kind
 _STEP = 1e-6  # across a facet, in half-widths of the domain
+_NEAR = 10 * TOLERANCE
+_POINTS_PER_STEP = 2000
 _ACCURACY = 1e-6  # of an input, relative to the largest seen
 
 
@@ -45,41 +48,59 @@ def disagreements(
     law: Law, qp: ParametricQP, problem: LeastDistance, points: Array, budget: Budget
 ) -> list[Disagreement]:
     """The points at which the law's input, or its having one, is not the online solver's."""
-    thetas = np.column_stack([points, np.ones(len(points))])
-    states = (thetas @ problem.X.T).clip(law.lower, law.upper)
-    of_v = qp.first_move.of_unknowns @ problem.Z
-    of_theta = problem.output(qp.first_move, np.zeros(problem.Z0.shape))
-    explicit, online = np.full((2, len(points), len(of_v)), np.nan)
-    for index, (theta, state) in enumerate(zip(thetas, states.tolist(), strict=True)):
+    states = (points @ problem.X[:, :-1] + problem.X[:, -1]).clip(law.lower, law.upper)
+    explicit = np.array([_answer(law, state) for state in states.tolist()])
+    steps = []
+    for step in np.array_split(points, 1 + len(points) // _POINTS_PER_STEP):
         budget.spend("checking", len(law.regions))
-        if solution := solve_least_distance(problem, theta):
-            online[index] = of_v @ solution[0] + of_theta @ theta
-        try:
-            explicit[index] = law.lookup(*state)[1:]
-        except OutsideDomain:
-            continue
+        steps.append(_online_moves(qp, problem, step))
+    online = np.vstack(steps)
+    allowed = _ACCURACY * np.nan_to_num(np.abs(online)).max(axis=0) + _rounding(qp, problem)
 
-    allowed = _ACCURACY * np.nan_to_num(np.abs(online)).max(axis=0) + 1e-12 * np.abs(of_theta).sum(
-        1
-    )
-    wrong = (np.abs(explicit - online) > allowed).any(axis=1)
-    unmatched = np.flatnonzero(np.isnan(explicit[:, 0]) != np.isnan(online[:, 0]))
-    wrong[unmatched] = [not _on_edge(problem, thetas[index]) for index in unmatched]
+    def differ(first: Array, second: Array) -> np.ndarray:
+        apart = (np.abs(first - second) > allowed) | (np.isnan(first) != np.isnan(second))
+        return apart.any(axis=-1)
+
+    def explained(index: int) -> bool:
+        """Whether the law's answer lies among the QP's at states too near to tell apart."""
+        offsets = _NEAR * np.vstack([np.eye(points.shape[1]), -np.eye(points.shape[1])])
+        nearby = np.vstack([online[index], _online_moves(qp, problem, points[index] + offsets)])
+        feasible = nearby[~np.isnan(nearby[:, 0])]
+        if np.isnan(explicit[index, 0]) or not len(feasible):
+            return np.isnan(explicit[index, 0]) and len(feasible) < len(nearby)
+        closest = explicit[index].clip(feasible.min(axis=0), feasible.max(axis=0))
+        return not differ(explicit[index], closest)
+
     return [
         Disagreement(
             points[i],
             f"at {states[i].tolist()} it gives {_describe(explicit[i])} "
             f"and the QP {_describe(online[i])}",
         )
-        for i in np.flatnonzero(wrong)
+        for i in np.flatnonzero(differ(explicit, online)).tolist()
+        if not explained(i)
     ]
 
 
-def _on_edge(problem: LeastDistance, theta: Array) -> bool:
-    """Whether feasibility ends so near that rounding decides it."""
-    steps = _STEP / 2 * np.eye(len(theta))[:-1]
-    nearby = np.vstack([theta, theta + steps, theta - steps])
-    return len({solve_least_distance(problem, point) is None for point in nearby}) == 2
+def _answer(law: Law, state: Sequence[float]) -> Sequence[float]:
+    try:
+        return law.lookup(*state)[1:]
+    except OutsideDomain:
+        return [np.nan] * len(law.regions[0].offset)
+
+
+def _online_moves(qp: ParametricQP, problem: LeastDistance, points: Array) -> Array:
+    """The first move at each point, or NaN where there is none."""
+    unconstrained = problem.output(qp.first_move, np.zeros(problem.Z0.shape))
+    corrections = solve_at(problem, points)[0] @ (qp.first_move.of_unknowns @ problem.Z).T
+    return corrections + points @ unconstrained[:, :-1].T + unconstrained[:, -1]
+
+
+def _rounding(qp: ParametricQP, problem: LeastDistance) -> Array:
+    """The error to expect of each input, even of one that is zero everywhere."""
+    unconstrained = problem.output(qp.first_move, np.zeros(problem.Z0.shape))
+    correction = qp.first_move.of_unknowns @ problem.Z * np.abs(problem.D[:, :-1]).max(initial=0.0)
+    return TOLERANCE * (np.abs(unconstrained).sum(axis=1) + np.abs(correction).sum(axis=1))
 
 
 def _describe(inputs: Array) -> str:

@@ -9,13 +9,15 @@ import numpy as np
 from scipy.optimize import linprog
 
 from eddpc_ros.common import Array, Progress, silent
-from eddpc_ros.design.active_sets import ActiveSet
+from eddpc_ros.design.active_sets import DEPENDENT, ActiveSet
 from eddpc_ros.design.budget import Budget
 from eddpc_ros.design.check import disagreements, sample_points
 from eddpc_ros.design.least_distance import LeastDistance
-from eddpc_ros.design.merge import label_maps, merge_tiles, tile_cells
-from eddpc_ros.design.online import solve_least_distance
+from eddpc_ros.design.merge import label_maps, merge_cells
+from eddpc_ros.design.online import solve_at
+from eddpc_ros.design.polytopes import NONE
 from eddpc_ros.design.qp import ParametricQP
+from eddpc_ros.design.search_tree import build_tree
 from eddpc_ros.design.walk import Cell, Walk
 from eddpc_ros.errors import InputError, SolverError
 from eddpc_ros.law.law import Law
@@ -68,11 +70,11 @@ def critical_regions(problem: LeastDistance, budget: Budget) -> Walk:
 
 
 def _active_sets(problem: LeastDistance, points: Array) -> Iterator[ActiveSet]:
-    for point in points:
-        if solution := solve_least_distance(problem, np.append(point, 1.0)):
-            active = np.flatnonzero(solution[1] > 0)
-            if np.linalg.matrix_rank(problem.M[active], 1e-9) == len(active) or not len(active):
-                yield tuple(active.tolist())
+    solutions, active = solve_at(problem, points)
+    for mask in active[np.isfinite(solutions).all(axis=1)]:
+        rows = np.flatnonzero(mask)
+        if not len(rows) or np.linalg.matrix_rank(problem.M[rows], DEPENDENT) == len(rows):
+            yield tuple(rows.tolist())
 
 
 def _deepest_point(problem: LeastDistance) -> Array:
@@ -91,15 +93,17 @@ def _assemble(
 ) -> Law:
     solutions = np.array([cell.solution for cell in cells])
     moves, loops = (problem.output(value, solutions) for value in (qp.first_move, qp.next_state))
-    tiling = merge_tiles(tile_cells(cells), label_maps(moves), budget)
+    tiling = merge_cells(cells, label_maps(moves), budget)
     planes, loop_labels = problem.planes_in_state(tiling.planes), label_maps(loops).tolist()
     (gains, offsets), (A, f) = problem.affine_in_state(moves), problem.affine_in_state(loops)
     regions = []
-    for tile in tiling.tiles:
-        rows, first = planes[sorted(tile.facets)], tile.cells[0]
-        distinct = {loop_labels[cell]: cell for cell in tile.cells}.values()
+    for facets, parts in zip(tiling.facets, tiling.cells, strict=True):
+        rows, first = planes[facets[facets != NONE]], parts[0]
+        distinct = {loop_labels[cell]: cell for cell in parts}.values()
         closed_loops = tuple((A[cell], f[cell]) for cell in distinct)
         regions.append(
             Region(rows[:, :-1], rows[:, -1], gains[first], offsets[first], closed_loops)
         )
-    return Law(regions, qp.lower, qp.upper)
+    tree = build_tree(tiling, budget)
+    tree = replace(tree, planes=problem.planes_in_state(tree.planes))
+    return Law(regions, qp.lower, qp.upper, tree=tree)

@@ -6,135 +6,91 @@ also bounds the other. The union then has just those facets.
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from eddpc_ros.common import Array
 from eddpc_ros.design.budget import Budget
-from eddpc_ros.design.polytopes import SAME_PLANE, extreme_points, label_alike, label_sides, pack
+from eddpc_ros.design.polytopes import NONE, extreme_points, heights, label_alike, pack
+from eddpc_ros.design.tiling import Tiling
 from eddpc_ros.design.walk import Cell
 from eddpc_ros.law.region import TOLERANCE
 from eddpc_ros.law.tree import Indices
 
 _SAME_MAP = 1e-10  # relative to the usual size of the maps
 _OVERHANG = TOLERANCE / 5
-
-
-@dataclass(frozen=True, eq=False)
-class Tile:
-    """A convex union of `cells`, with its facets as rows of the tiling and some points in it."""
-
-    cells: tuple[int, ...]
-    facets: frozenset[int]
-    points: Array
-
-
-@dataclass(frozen=True, eq=False)
-class Tiling:
-    """Tiles that cover a convex part of the cube. `planes[i ^ 1]` is the other side of `planes[i]`."""
-
-    planes: Array
-    tiles: Sequence[Tile]
-
-    def members(self) -> Indices:
-        """The facets of each tile, in the form that `polytopes` takes."""
-        sizes = [len(tile.facets) for tile in self.tiles]
-        facets = np.array([row for tile in self.tiles for row in sorted(tile.facets)], np.int64)
-        return pack(np.repeat(np.arange(len(sizes)), sizes), facets, len(sizes))
+_PAIRS_PER_STEP = 20_000
 
 
 def label_maps(maps: Array) -> Indices:
     """Labels that affine maps share if they differ only by rounding."""
     sizes = np.abs(maps).max(axis=2, keepdims=True, initial=0.0)
-    scale = np.maximum(np.quantile(sizes, 0.9, axis=0), np.finfo(float).tiny)
-    return label_alike((maps / scale).reshape(len(maps), -1), _SAME_MAP)
+    scale = np.maximum(np.sort(sizes, axis=0)[len(maps) * 9 // 10], 1e-6 * sizes.max(axis=0))
+    return label_alike((maps / np.where(scale > 0, scale, 1.0)).reshape(len(maps), -1), _SAME_MAP)
 
 
-def tile_cells(cells: Sequence[Cell]) -> Tiling:
-    """One tile for each cell, with one copy of each plane, so that neighbours meet exactly."""
-    rows = np.vstack([cell.facets for cell in cells])
-    this_side, other_side = label_sides(rows, SAME_PLANE)
-    flipped = other_side < this_side
-    _, first, plane = np.unique(np.minimum(this_side, other_side), True, True)
-    upright = np.where(flipped[first, None], -rows[first], rows[first])
-    planes = np.stack([upright, -upright], axis=1).reshape(-1, rows.shape[1])
-    facets = iter((2 * plane + flipped).tolist())
-    tiles = [
-        Tile(
-            (index,),
-            frozenset(next(facets) for _ in range(len(cell.facets))),
-            np.vstack([cell.centre, cell.facet_centres]),
-        )
-        for index, cell in enumerate(cells)
-    ]
-    return Tiling(planes, tiles)
-
-
-def merge_tiles(tiling: Tiling, moves: Indices, budget: Budget) -> Tiling:
-    """Merge until no two tiles whose cells have the same label in `moves` have a convex union."""
-    refused: set[tuple[Tile, Tile]] = set()
+def merge_cells(cells: Sequence[Cell], moves: Indices, budget: Budget) -> Tiling:
+    """Merge until no two tiles with the same label in `moves` have a convex union."""
+    tiling, centres = Tiling.of(cells), np.array([cell.centre for cell in cells])
+    changed = np.ones(len(cells), bool)
     while True:
-        budget.spend("merging", len(tiling.tiles))
-        tiles = tiling.tiles
-        pairs = [
-            (i, j) for i, j in _facing_pairs(tiles, moves) if (tiles[i], tiles[j]) not in refused
-        ]
-        merged: dict[int, Tile | None] = {}
-        for (i, j), convex in zip(pairs, _are_convex(tiling, pairs), strict=True):
-            if not convex:
-                refused.add((tiles[i], tiles[j]))
-            elif i not in merged and j not in merged:
-                merged[i], merged[j] = _union(tiles[i], tiles[j]), None
-        if not merged:
+        leaders, lasts = np.array([(members[0], members[-1]) for members in tiling.cells]).T
+        pairs = _facing_pairs(tiling.facets, moves[leaders])
+        pairs = pairs[changed[pairs[:, :2]].any(axis=1)]
+        convex = []
+        for step in np.array_split(pairs, 1 + len(pairs) // _PAIRS_PER_STEP):
+            budget.spend("merging", len(tiling.cells))
+            convex += _convex_pairs(tiling, step, centres[leaders], centres[lasts]).tolist()
+        if not convex:
             return tiling
-        remaining = (merged.get(index, tile) for index, tile in enumerate(tiles))
-        tiling = Tiling(tiling.planes, [tile for tile in remaining if tile])
+        tiling, changed = _unite(tiling, convex)
 
 
-def _facing_pairs(tiles: Sequence[Tile], moves: Indices) -> list[tuple[int, int]]:
-    """Tiles with the same move on the two sides of a plane."""
-    holders = defaultdict(list)
-    pairs = []
-    for index, tile in enumerate(tiles):
-        move = int(moves[tile.cells[0]])
-        for facet in sorted(tile.facets):
-            pairs += [(other, index) for other in holders.get((move, facet ^ 1), ())]
-            holders[move, facet].append(index)
-    return [(i, j) for i, j in pairs if i != j]
+def _facing_pairs(facets: Indices, moves: Indices) -> Indices:
+    """Rows [tile, other, facet] of tiles with the same move on the two sides of a plane."""
+    tiles, columns = np.nonzero(facets != NONE)
+    rows = facets[tiles, columns]
+    keys = 2 * (rows.max(initial=0) + 1) * moves[tiles] + rows
+    order = np.argsort(keys, kind="stable")
+    tiles, rows, keys = tiles[order], rows[order], keys[order]
+    starts, ends = (np.searchsorted(keys, keys | 1, side) for side in ("left", "right"))
+    counts = np.where(rows % 2 == 0, ends - starts, 0)
+    this = np.repeat(np.arange(len(keys)), counts)
+    other = np.arange(len(this)) + np.repeat(starts + counts - np.cumsum(counts), counts)
+    return np.column_stack([tiles[this], tiles[other], rows[this]])
 
 
-def _are_convex(tiling: Tiling, pairs: Sequence[tuple[int, int]]) -> list[bool]:
-    """Known points refute most pairs; linear programs decide the rest."""
-    convex = np.zeros(len(pairs), bool)
-    questions = []
-    for number, (i, j) in enumerate(pairs):
-        first, second = tiling.tiles[i], tiling.tiles[j]
-        facets = _outer_facets(first, second)
-        if len(first.facets | second.facets) - len(facets) != 2:
-            continue
-        rows = tiling.planes[sorted(facets)]
-        points = np.concatenate([first.points, second.points])
-        if not (points @ rows[:, :-1].T > rows[:, -1] + _OVERHANG).any():
-            convex[number] = True
-            questions += [(number, i, facet) for facet in facets - first.facets]
-            questions += [(number, j, facet) for facet in facets - second.facets]
-    if questions:
-        numbers, tiles, facets_asked = np.array(questions).T
-        rows = tiling.planes[facets_asked]
-        limits = rows[:, -1] + _OVERHANG
-        reach = extreme_points(tiling.planes, tiling.members()[tiles], rows[:, :-1], limits)[0]
-        convex[numbers[reach > limits]] = False
-    return convex.tolist()
+def _convex_pairs(tiling: Tiling, pairs: Indices, *inner_points: Array) -> Indices:
+    """The pairs with a convex union. Known points refute most; linear programs decide the rest."""
+    for stage in (*inner_points, None):
+        for _ in range(2):
+            own = tiling.facets[pairs[:, 0]]
+            which, columns = np.nonzero((own != NONE) & (own != pairs[:, 2:]))
+            planes, others = tiling.planes[own[which, columns]], pairs[which, 1]
+            if stage is None:
+                limits = planes[:, -1] + _OVERHANG
+                reach, _ = extreme_points(
+                    tiling.planes, tiling.facets[others], planes[:, :-1], limits
+                )
+                beyond = reach > limits
+            else:
+                beyond = heights(planes, stage[others]) > _OVERHANG
+            pairs = np.delete(pairs, which[beyond], axis=0)
+            pairs = np.column_stack([pairs[:, 1], pairs[:, 0], pairs[:, 2] ^ 1])
+    return pairs
 
 
-def _outer_facets(first: Tile, second: Tile) -> frozenset[int]:
-    facets = first.facets | second.facets
-    return frozenset(facet for facet in facets if facet ^ 1 not in facets)
-
-
-def _union(first: Tile, second: Tile) -> Tile:
-    points = np.vstack([first.points, second.points])
-    return Tile(first.cells + second.cells, _outer_facets(first, second), points)
+def _unite(tiling: Tiling, pairs: Sequence[Sequence[int]]) -> tuple[Tiling, np.ndarray]:
+    """The tiling with as many disjoint `pairs` united as come first, and which tiles are new."""
+    cells, facets = list(tiling.cells), tiling.facets.copy()
+    into, changed = np.arange(len(cells)), np.zeros(len(cells), bool)
+    for tile, other, facet in pairs:
+        if not (changed[tile] or changed[other]):
+            changed[tile] = changed[other] = True
+            into[other], cells[tile] = tile, cells[tile] + cells[other]
+            facets[tile, facets[tile] == facet] = facets[other, facets[other] == facet ^ 1] = NONE
+    remaining, numbers = np.unique(into, return_inverse=True)
+    owners, columns = np.nonzero(facets != NONE)
+    united = pack(numbers[owners], facets[owners, columns], len(remaining))
+    return Tiling(tiling.planes, united, [cells[tile] for tile in remaining]), changed[remaining]

@@ -11,35 +11,51 @@ from eddpc_ros.design.least_distance import LeastDistance
 from eddpc_ros.design.qp import ParametricQP
 from eddpc_ros.errors import SolverError
 
-_FEASIBLE = 1e-9
+_ROUNDING = 1e-11
 
 
 def solve_online(qp: ParametricQP, x: ArrayLike) -> Array | None:
     """The minimiser z at state `x`, or None where the constraints cannot be met."""
     problem = LeastDistance.of(qp)
     theta = np.append(problem.to_cube(np.asarray(x, float)), 1.0)
-    solution = solve_least_distance(problem, theta)
-    return None if solution is None else problem.Z @ solution[0] + problem.Z0 @ theta
+    v = solve_at(problem, theta[None, :-1])[0][0]
+    return None if np.isnan(v).any() else problem.Z @ v + problem.Z0 @ theta
 
 
-def solve_least_distance(problem: LeastDistance, theta: Array) -> tuple[Array, Array] | None:
-    """The shortest v with Mv ≤ Dθ and weights that are positive on its active rows, or None.
+def solve_at(problem: LeastDistance, points: Array) -> tuple[Array, np.ndarray]:
+    """For each y, the shortest v with Mv ≤ Dθ (NaN if there is none), and its active rows.
 
     With d = Dθ, the w ≥ 0 that minimises ‖Mᵀw‖² + (dᵀw + 1)² gives v = -Mᵀw / (dᵀw + 1), and the
     minimum is zero exactly if the constraints contradict each other.
     """
-    C, M, d = problem.conditions, problem.M, problem.D @ theta
-    if len(C) and np.any(C @ theta < -_FEASIBLE * np.linalg.norm(C, axis=1)):
-        return None
-    scale = -d.min(initial=0.0)
-    if scale == 0:
-        return np.zeros(M.shape[1]), np.zeros(len(M))
-    target = np.append(np.zeros(M.shape[1]), -1.0)
+    M, C, thetas = problem.M, problem.conditions, np.column_stack([points, np.ones(len(points))])
+    rounding = _ROUNDING * np.abs(problem.D).sum(axis=1)
+    d = thetas @ problem.D.T
+    scales = -d.min(axis=1, keepdims=True, initial=0.0)
+    allowed = (thetas @ C.T >= -_ROUNDING * np.abs(C).sum(axis=1)).all(axis=1)
+    weights, relaxed = np.zeros(d.shape), d + rounding / 10
+    for index in np.flatnonzero(allowed & (relaxed < 0).any(axis=1)):
+        relaxed[index] /= scales[index]
+        weights[index] = _nonnegative_least_squares(M, relaxed[index])
+    residuals = np.maximum((relaxed * weights).sum(axis=1, keepdims=True) + 1.0, 1e-30)
+    v, active = -weights @ M * scales / residuals, weights > 0
+
+    def misses(v: Array) -> np.ndarray:
+        errors = v @ M.T - d
+        return (np.where(active, np.abs(errors), errors) > rounding + _ROUNDING * scales).any(
+            axis=1
+        )
+
+    for index in np.flatnonzero(allowed & misses(v)):  # the formula loses digits where v is long
+        v[index] = np.linalg.lstsq(M[active[index]], d[index, active[index]], rcond=None)[0]
+    v[~allowed | misses(v)] = np.nan
+    return v, active
+
+
+def _nonnegative_least_squares(M: Array, d: Array) -> Array:
+    target = np.zeros(M.shape[1] + 1)
+    target[-1] = -1.0
     try:
-        weights = nnls(np.vstack([M.T, d / scale]), target, maxiter=30 * len(M))[0]
+        return nnls(np.concatenate([M.T, d[None]]), target, maxiter=30 * len(M))[0]
     except (RuntimeError, np.linalg.LinAlgError) as error:
         raise SolverError("the online QP solver failed: rescale the weights and limits") from error
-    active = weights > 0
-    v = np.linalg.lstsq(M[active], d[active], rcond=None)[0]  # more accurate than the formula
-    slack = _FEASIBLE * (np.abs(problem.D).sum(axis=1) + scale)
-    return (v, weights) if np.all(M @ v - d <= slack) else None

@@ -12,10 +12,11 @@ import numpy as np
 
 from eddpc_ros.common import Array
 from eddpc_ros.design.simplex import maximise
+from eddpc_ros.law.region import TOLERANCE
 from eddpc_ros.law.tree import Indices
 
 NONE = -1
-SAME_PLANE = 5e-11  # rows that differ by less are one plane, told apart only by rounding
+SAME_PLANE = TOLERANCE / 10  # rows that differ by less are one plane, told apart only by rounding
 _BATCH_ENTRIES = 200_000  # keeps a batch of programs in the processor's cache
 
 
@@ -75,11 +76,24 @@ def label_sides(planes: Array, tolerance: float) -> tuple[Indices, Indices]:
 
 
 def pack(owners: Indices, values: Indices, count: int) -> Indices:
-    """A `members` matrix of `count` lines from values and their ascending line numbers."""
+    """A `members` matrix of `count` lines: the distinct values of each owner, in rising order."""
+    base = values.max(initial=0) + 1
+    keys = np.sort(owners * base + values)
+    owners, values = np.divmod(keys[np.diff(keys, prepend=-1) != 0], base)
     sizes = np.bincount(owners, minlength=count)
     members = np.full((count, sizes.max(initial=0)), NONE, np.int64)
     members[np.arange(members.shape[1]) < sizes[:, None]] = values
     return members
+
+
+def outline(table: Array, members: Indices) -> Array:
+    """For each polytope, its extreme points along the axes and along as many oblique directions."""
+    size = table.shape[1] - 1
+    oblique = np.linalg.qr(np.random.default_rng(0).normal(size=(size, size)))[0]
+    half = np.vstack([np.eye(size), oblique])
+    directions = np.tile(np.vstack([half, -half]), (len(members), 1))
+    points = extreme_points(table, np.repeat(members, 4 * size, axis=0), directions)[1]
+    return points.reshape(len(members), 4 * size, size)
 
 
 def _batches(table: Array, members: Indices) -> Iterator[tuple[Indices, Array]]:

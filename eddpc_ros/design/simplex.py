@@ -45,10 +45,10 @@ def maximise(rows: Array, objective: Array, cutoff: Array | float) -> tuple[Arra
             break
         normal = rows[each, entering, :-1]
         if len(left) < 0.7 * len(which):  # dropping the finished ones copies the rest
-            state = rows, point, edges, duals, margin, which, running, normal, violation
-            rows, point, edges, duals, margin, which, running, normal, violation = (
-                array.take(left, axis=0) for array in state
-            )
+            rows, point, edges = (array.take(left, axis=0) for array in (rows, point, edges))
+            duals, normal = duals.take(left, axis=0), normal.take(left, axis=0)
+            margin, violation = margin[left], violation[left]
+            which, running = which.take(left), running.take(left)
             each = each[: len(left)]
 
         weights = -np.einsum("pkn,pn->pk", edges, normal)

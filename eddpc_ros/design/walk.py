@@ -15,17 +15,17 @@ from eddpc_ros.common import Array
 from eddpc_ros.design.active_sets import ActiveSet, Optimality, optimality
 from eddpc_ros.design.budget import Budget
 from eddpc_ros.design.least_distance import LeastDistance
-from eddpc_ros.design.polytopes import NONE, inner_balls
+from eddpc_ros.design.polytopes import NONE, heights, inner_balls
 from eddpc_ros.law.region import TOLERANCE
 
 _THINNEST_REGION = TOLERANCE / 5  # radius; the neighbours' tolerance covers thinner ones
-_SMALLEST_FACET = TOLERANCE / 100
+_SMALLEST_FACET = TOLERANCE / 20
 _SETS_PER_STEP = 500
 
 
 @dataclass(frozen=True, eq=False)
 class Cell:
-    """A critical region in the cube: its facets, a point on each, its centre and v as a map of θ."""
+    """A critical region: its facets in y, a point on each, its centre, and v as a map of θ."""
 
     facets: Array
     facet_centres: Array
@@ -66,8 +66,11 @@ class Walk:
         members = np.where(cutting, np.arange(len(table)).reshape(cutting.shape), NONE)
         radii, centres = inner_balls(table, members, -TOLERANCE)
         reached = possible & (radii >= -TOLERANCE)
+        solid = reached & (radii >= _THINNEST_REGION)
 
-        owners, columns = np.nonzero(cutting & reached[:, None])
+        # Only the rows that flatten a flat cell can be facets of it.
+        flattening = heights(rows, centres[:, None]) > -10 * TOLERANCE
+        owners, columns = np.nonzero(cutting & reached[:, None] & (solid[:, None] | flattening))
         planes = rows[owners, columns]
         sizes, points = inner_balls(table, members[owners], _SMALLEST_FACET, within=planes)
         real = sizes >= _SMALLEST_FACET
@@ -79,7 +82,7 @@ class Walk:
             self._queue(conditions.neighbours(index, constraint))
 
         ends = np.searchsorted(owners, np.arange(count + 1))
-        kept = reached & (radii >= _THINNEST_REGION) & ~conditions.misplaced.any(axis=1)
+        kept = solid & ~conditions.misplaced.any(axis=1)
         for index in np.flatnonzero(kept):
             own = slice(ends[index], ends[index + 1])
             solution = conditions.solutions[index]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Mapping, Sequence
+from itertools import accumulate, islice, pairwise
 from typing import Any
 
 import numpy as np
@@ -42,7 +43,10 @@ def decode(document: dict[str, Any]) -> tuple[list[Region], Any, Any, dict[str, 
     try:
         regions = [
             Region(
-                *(region[key] for key in ("H", "k", "gain", "offset")),
+                region["H"],
+                region["k"],
+                region["gain"],
+                region["offset"],
                 tuple((loop["A"], loop["f"]) for loop in region["closed_loops"]),
             )
             for region in document["regions"]
@@ -71,17 +75,17 @@ def checked_regions(regions: Sequence[Region], parameters: int) -> tuple[Region,
     if not 0 < inputs <= MAX_DIMENSION:
         raise InputError(f"a law needs 1 to {MAX_DIMENSION} inputs")
 
-    def pair(names: str, matrix: Any, vector: Any, rows: int | None = None) -> tuple[Array, Array]:
-        vector = _numbers(names, vector, rows)
-        return _numbers(names, matrix, len(vector), parameters), vector
-
+    limits = _affine_maps("H and k", [(each.H, each.k) for each in regions], parameters)
+    moves = _affine_maps(
+        "gain and offset", [(each.gain, each.offset) for each in regions], parameters
+    )
+    loops = [loop for region in regions for loop in region.closed_loops]
+    checked_loops = iter(_affine_maps("A and f", loops, parameters))
+    if any(len(offset) != inputs for _, offset in moves):
+        raise InputError("every region must have the same number of inputs")
     return tuple(
-        Region(
-            *pair("a region's H and k", region.H, region.k),
-            *pair("a region's gain and offset", region.gain, region.offset, inputs),
-            tuple(pair("a closed loop's A and f", *loop) for loop in region.closed_loops),
-        )
-        for region in regions
+        Region(*limit, *move, tuple(islice(checked_loops, len(region.closed_loops))))
+        for region, limit, move in zip(regions, limits, moves, strict=True)
     )
 
 
@@ -113,6 +117,22 @@ def _plain(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     raise TypeError(f"it holds a {type(value).__name__}")
+
+
+def _affine_maps(
+    names: str, pairs: Sequence[tuple[Any, Any]], columns: int
+) -> list[tuple[Array, Array]]:
+    """Checked copies of (matrix, vector) pairs. Checking all at once is far quicker."""
+    try:
+        matching = all(len(matrix) == len(vector) for matrix, vector in pairs)
+    except TypeError:
+        matching = False
+    if not matching:
+        raise InputError(f"{names} must have equally many rows")
+    vectors = _numbers(names, [value for _, vector in pairs for value in vector], None)
+    matrices = _numbers(names, [row for matrix, _ in pairs for row in matrix], None, columns)
+    ends = accumulate((len(vector) for _, vector in pairs), initial=0)
+    return [(matrices[start:end], vectors[start:end]) for start, end in pairwise(ends)]
 
 
 def _numbers(name: str, value: Any, rows: int | None, *columns: int) -> Array:

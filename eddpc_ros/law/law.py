@@ -64,7 +64,7 @@ class Law:
         return self._evaluate(self._state(x))
 
     def locate(self, x: ArrayLike) -> int:
-        """The index of the region that holds `x`; on a shared facet, of either. Raises as a call."""
+        """The index of a region that holds `x`. Raises as a call of the law does."""
         return int(self.lookup(*self._state(x))[0])
 
     def with_metadata(self, **sections: Any) -> Law:

@@ -9,7 +9,7 @@ import numpy as np
 from eddpc_ros.common import Array
 
 # How far past a facet a state still counts as inside, in half-widths of the domain.
-TOLERANCE = 1e-9
+TOLERANCE = 1e-10
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,50 @@
+"""Regions as tiles that share one table of planes, so that neighbours meet exactly."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from eddpc_ros.common import Array
+from eddpc_ros.design.polytopes import NONE, SAME_PLANE, label_sides, pack
+from eddpc_ros.design.walk import Cell
+from eddpc_ros.law.tree import Indices
+
+
+@dataclass(frozen=True, eq=False)
+class Tiling:
+    """Convex tiles that cover a convex part of the cube.
+
+    Attributes:
+        planes: half-spaces; `planes[i ^ 1]` is the other side of `planes[i]`.
+        facets: for each tile, its rows of `planes`, in the form that `polytopes` takes.
+        cells: for each tile, the critical regions whose union it is.
+    """
+
+    planes: Array
+    facets: Indices
+    cells: Sequence[tuple[int, ...]]
+
+    @classmethod
+    def of(cls, cells: Sequence[Cell]) -> Tiling:
+        """One tile for each cell. Of a plane's copies the first is kept."""
+        rows = np.vstack([cell.facets for cell in cells])
+        owners = np.repeat(np.arange(len(cells)), [len(cell.facets) for cell in cells])
+        this_side, other_side = label_sides(rows, SAME_PLANE)
+        flipped = other_side < this_side
+        labels = np.minimum(this_side, other_side)
+        _, first, plane = np.unique(labels, return_index=True, return_inverse=True)
+        upright = np.where(flipped[first, None], -rows[first], rows[first])
+        planes = np.stack([upright, -upright], axis=1).reshape(-1, rows.shape[1])
+        facets = pack(owners, 2 * plane + flipped, len(cells))
+        return cls(planes, facets, [(index,) for index in range(len(cells))])
+
+    @cached_property
+    def unshared(self) -> np.ndarray:
+        """For each plane, and last for `NONE`: whether it is a facet with no tile behind it."""
+        used = np.zeros(len(self.planes), bool)
+        used[self.facets[self.facets != NONE]] = True
+        return np.append(used & ~used[np.arange(len(used)) ^ 1], False)
