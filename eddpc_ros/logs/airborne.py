@@ -107,6 +107,9 @@ def _supported(track: Track, hover: float, noise: _Noise) -> np.ndarray:
         later = np.roll(speed, -n)
         evident = (deficit > _LEAST_DEFICIT) & (0.8 * fall > doubt) & (speed - later < 0.2 * fall)
         evident &= np.minimum(speed, later) > -0.25 * GRAVITY * deficit  # else drag may carry it
+        if seconds < 1:  # over so short a time only rest tells the ground from a gust
+            midway = np.roll(speed, -n // 2)
+            evident &= np.ptp([speed, midway, later], axis=0) < 0.08 * fall + 0.6 * doubt
         evident[-n:] = False
         supported |= widen(evident, 0, n) & (lifts[0] < (1 - _LEAST_DEFICIT / 2) * hover)
     return supported

@@ -70,7 +70,7 @@ def _align_pass(
 
     vz = _speed(signals["vz"], z.t, period)[source]
     command = _command(signals["command"], t, np.where(gap_after, t + period, np.roll(t, -1)))
-    cos_tilt = _fresh(signals["cos_tilt"], t) if len(log.cos_tilt) else np.ones(len(t))
+    cos_tilt = freshest(signals["cos_tilt"], t) if len(log.cos_tilt) else np.ones(len(t))
     with np.errstate(invalid="ignore", over="ignore"):
         # A lost sample is carried forward from the one before, never filled from the one after.
         altitude = np.where(age > 0, z.values[source] + vz * (t - z.t[source]), z.values[source])
@@ -86,12 +86,16 @@ def _align_pass(
         "sampled at another rate": _off_rate(track, gap_after),
     }
     bad_rows = {GROUND: landed & np.any(list(bad_rows.values()), axis=0), **bad_rows}
+    gap = "gap in the log"
     bad_steps = {
-        "gap in the log": gap_after[:-1],
+        gap: gap_after[:-1],
         "repeated or backward stamps": np.isin(t[:-1], disorder),
         "estimator reset": np.diff(resets) != 0,
     }
-    return cut(track, bad_rows, bad_steps)
+    tracks, dropped = cut(track, bad_rows, bad_steps)
+    # A gap is worth knowing of even where the rows beside it are dropped too.
+    gaps = [DroppedSpan(float(z.t[k]), float(z.t[k + 1]), gap) for k in np.flatnonzero(is_gap)]
+    return tracks, [span for span in dropped if span.reason != gap] + gaps
 
 
 def _is_sane(values: Array) -> np.ndarray:
@@ -102,13 +106,14 @@ def _max_age(signal: Signal) -> float:
     return float(np.fmax(_STALE_PERIODS * timeline.typical_period([signal.t]), LONGEST_HOLE))
 
 
-def _fresh(signal: Signal, t: Array) -> Array:
+def freshest(signal: Signal, t: Array) -> Array:
+    """The newest value at each time, or NaN where that is stale."""
     return timeline.held(signal, t, _max_age(signal))
 
 
 def _speed(vz: Signal, t: Array, period: float) -> Array:
     """The newest speed; one stamped within a tenth of a period counts as the same estimate."""
-    return _fresh(vz, t + 0.1 * period)
+    return freshest(vz, t + 0.1 * period)
 
 
 def _command(command: Signal, starts: Array, ends: Array) -> Array:

@@ -25,6 +25,13 @@ MOTORS = "actuator_motors"
 OTHER_TOPICS = ("vehicle_attitude", "vehicle_land_detected", "vehicle_local_position_setpoint")
 TOPICS = (*STATE_TOPICS, *THRUST_TOPICS, MOTORS, *OTHER_TOPICS)
 
+FIELDS = (
+    *("z", "vx", "vy", "vz", "position", "velocity", "velocity_frame", "q", "z_valid", "v_z_valid"),
+    *("reset_counter", "z_reset_counter", "vz_reset_counter"),
+    *("xyz", "control", "thrust_body", "thrust", "landed", "maybe_landed", "ground_contact"),
+)
+NO_THRUST = "it has no thrust: record vehicle_thrust_setpoint or vehicle_attitude_setpoint"
+
 _BODY_FRD = 3  # VehicleOdometry.velocity_frame; the other frames have their z axis down
 
 
@@ -53,8 +60,7 @@ def px4_flight(log: FlightLog, tables: Mapping[str, Table]) -> tuple[FlightLog, 
     if len(log.landed) and log.landed.values.all():
         return replace(log, problem=NEVER_AIRBORNE), roles
     if not thrust:
-        problem = "it has no thrust: record vehicle_thrust_setpoint or vehicle_attitude_setpoint"
-        return replace(log, problem=problem), roles
+        return replace(log, problem=NO_THRUST), roles
     return log, roles
 
 

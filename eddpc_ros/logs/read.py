@@ -8,6 +8,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from eddpc_ros.errors import InputError
+from eddpc_ros.logs.bag.folder import MAGICS, METADATA
+from eddpc_ros.logs.bag.reader import read_bag
 from eddpc_ros.logs.csv_reader import read_csv
 from eddpc_ros.logs.dataflash_reader import read_dataflash
 from eddpc_ros.logs.flight_log import FlightLog
@@ -43,12 +45,18 @@ def read_log(path: str | os.PathLike[str], options: LogOptions = LogOptions()) -
 
 
 def _read(path: Path, options: LogOptions) -> FlightLog:
+    if path.is_dir():
+        return read_bag(path, options)
+    if path.name == METADATA and path.is_file():
+        return read_bag(path.parent, options)
     if path.exists() and not path.is_file():
         raise InputError(f"{path} is not a regular file: save the log to one first")
     with open(path, "rb") as file:
         head = file.read(4096)
     if not head:
         raise InputError(f"{path} is empty: record the flight again")
+    if head.startswith(MAGICS):
+        return read_bag(path, options)
     for magic, what in _NOT_LOGS.items():
         if head.startswith(magic):
             raise InputError(f"{path} is {what}")

@@ -58,7 +58,13 @@ def fit_response(tracks: list[Track]) -> Response | None:
     explained = 1 - np.var(misfit[usual]) / max(float(np.var(without_lift)), 1e-12)
     lift = X[:, : max(1, (X.shape[1] - 2) // 3)].mean(axis=1)
     correlation = np.cov(lift, y)[0, 1] / max(float(lift.std() * y.std()), 1e-12)
-    return Response(weights, spread(misfit), float(explained), float(y.std()), float(correlation))
+    return Response(
+        np.asarray(weights, float),
+        spread(misfit),
+        float(explained),
+        float(y.std()),
+        float(correlation),
+    )
 
 
 def _change(track: Track) -> Array:

@@ -1,0 +1,1 @@
+"""Read ROS bags: storage files, message decoding, the choice of topics, and the flight."""
