@@ -1,0 +1,1 @@
+"""The bridge to a PX4 or ArduCopter autopilot over MAVLink, free of ROS."""
