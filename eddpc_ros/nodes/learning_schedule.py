@@ -1,0 +1,39 @@
+"""When the learner learns without being asked."""
+
+from __future__ import annotations
+
+SILENCE = 2.0  # wall seconds without a command above zero, after which a flight is over
+LONGEST_STEP = 0.5  # s; stamps further apart mark a gap or a jump, not flown time
+
+
+class Schedule:
+    """Flown time comes from stamps, so the rate at which a bag is played does not matter."""
+
+    def __init__(self, after_each_flight: bool, once_after: float | None) -> None:
+        self._after_each_flight, self._once_after = after_each_flight, once_after
+        self.powered_seconds = 0.0
+        self._stamp_ns = 0
+        self._powered = False
+        self._powered_at: float | None = None
+
+    def note_odometry(self, stamp_ns: int) -> None:
+        step, self._stamp_ns = (stamp_ns - self._stamp_ns) / 1e9, stamp_ns
+        if self._powered and 0 < step < LONGEST_STEP:
+            self.powered_seconds += step
+
+    def note_command(self, command: float, now: float) -> None:
+        self._powered = command > 0
+        if self._powered:
+            self._powered_at = now
+
+    def note_learning(self) -> None:
+        self._powered_at = None
+        if self._has_flown_enough():
+            self._once_after = None
+
+    def is_due(self, now: float) -> bool:
+        is_over = self._powered_at is not None and now - self._powered_at >= SILENCE
+        return (self._after_each_flight and is_over) or self._has_flown_enough()
+
+    def _has_flown_enough(self) -> bool:
+        return self._once_after is not None and self.powered_seconds >= self._once_after
