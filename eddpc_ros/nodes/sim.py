@@ -7,15 +7,19 @@ from typing import Any
 from geometry_msgs.msg import WrenchStamped
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
+from rclpy.publisher import Publisher
 from rclpy.time import Time
 from std_msgs.msg import Float64, String
 
 from eddpc_ros.altitude.mode import Mode
+from eddpc_ros.frames import stamp_ns
 from eddpc_ros.nodes import qos, topics
 from eddpc_ros.nodes.declare import declare
 from eddpc_ros.nodes.runtime import run
+from eddpc_ros.nodes.sim_mission import Mission
 from eddpc_ros.nodes.sim_pacing import Lockstep, RealTime
 from eddpc_ros.nodes.sim_parameters import PARAMETERS, vehicle_params
+from eddpc_ros.nodes.sim_record import FlightRecord
 from eddpc_sim import Measurement, Simulator
 from eddpc_sim.pilot import Pilot
 
@@ -36,9 +40,17 @@ class SimNode(Node):
         self._odometry = self.create_publisher(Odometry, topics.ODOMETRY, qos.LOSSLESS)
         self._truth = self.create_publisher(Odometry, topics.GROUND_TRUTH, qos.STREAM)
         self._thrust = self.create_publisher(WrenchStamped, topics.PILOT_THRUST, qos.LOSSLESS)
-        self._throttle = self.create_publisher(Float64, topics.PILOT_THROTTLE, qos.STREAM)
+        self._throttle = self.create_publisher(Float64, topics.PILOT_THROTTLE, qos.LOSSLESS)
         self.create_subscription(WrenchStamped, topics.THRUST, self._on_thrust, qos.NEWEST)
         self.create_subscription(String, topics.MODE, self._on_mode, qos.LATCHED)
+
+        self._record = FlightRecord(given.record if given.mission else "", self._vehicle.params)
+        self._mission = None
+        if given.mission:
+            streams = (self._odometry, self._thrust, self._throttle)
+            self._mission = Mission(self, self._pilot, streams, self._record).steps(
+                given.mission_altitude
+            )
 
         period = self._vehicle.dt
         self._pace = (
@@ -46,6 +58,10 @@ class SimNode(Node):
             if given.lockstep
             else RealTime(self, period, self._step)
         )
+
+    def destroy_node(self) -> None:
+        self._record.close_bag()
+        super().destroy_node()
 
     def _on_parameter(self, name: str, value: Any) -> None:
         if name == "payload":
@@ -55,56 +71,65 @@ class SimNode(Node):
 
     def _on_thrust(self, message: WrenchStamped) -> None:
         self._pilot.offer(message.wrench.force.z)
-        self._pace.answered(Time.from_msg(message.header.stamp).nanoseconds)
+        self._pace.answered(stamp_ns(message))
 
     def _on_mode(self, message: String) -> None:
         if message.data == Mode.DISABLED.value:
             self._pilot.withdraw()
 
     def _step(self) -> bool:
-        if self._started:
-            self._pilot.advance()
-        elif not self._has_audience():
+        if not self._started and not self._has_audience():
+            self._tell("waiting for the subscribers of odom and pilot/thrust")
             return False
+        if self._started:
+            if self._mission and not next(self._mission):
+                return False
+            self._pilot.advance()
         self._started = True
         self._publish()
-        self._tell_activity()
+        self._tell(self._flying())
         return True
 
     def _has_audience(self) -> bool:
         listening = (each.get_subscription_count() for each in (self._odometry, self._thrust))
-        return min(listening) >= self.settings.subscribers
+        learner_and_controller = 2 if self._mission else 0
+        return min(listening) >= max(self.settings.subscribers, learner_and_controller)
 
     def _publish(self) -> None:
         vehicle, thrust = self._vehicle, self._pilot.thrust
-        stamp_ns = self._pace.announce(vehicle.t, self._pilot.commanded)
+        now = self._pace.announce(vehicle.t, self._pilot.commanded)
         # The PD's command goes first, so that a controller knows who flies when odometry comes.
         if thrust is not None:
             command = WrenchStamped()
-            command.header.stamp = Time(nanoseconds=stamp_ns).to_msg()
+            command.header.stamp = Time(nanoseconds=now).to_msg()
             command.header.frame_id, command.wrench.force.z = "base_link", thrust
-            self._thrust.publish(command)
-            self._throttle.publish(Float64(data=thrust / vehicle.params.max_thrust))
-        self._odometry.publish(odometry_message(stamp_ns, vehicle.measure()))
+            self._send(self._thrust, command, now)
+            self._send(self._throttle, Float64(data=thrust / vehicle.params.max_thrust), now)
+        self._send(self._odometry, odometry_message(now, vehicle.measure()), now)
         if self._truth.get_subscription_count():
-            self._truth.publish(odometry_message(stamp_ns, vehicle.truth()))
+            self._truth.publish(odometry_message(now, vehicle.truth()))
 
-    def _tell_activity(self) -> None:
+    def _send(self, publisher: Publisher, message: Any, now: int) -> None:
+        publisher.publish(message)
+        self._record.add_message(publisher.topic_name, message, now)
+
+    def _flying(self) -> str:
         if self._pilot.collecting:
-            activity = "flying the collection flight under PD control"
-        elif self._pilot.thrust is None:
-            activity = "following the thrust topic"
-        else:
-            activity = "under PD control, waiting for commands on the thrust topic"
+            return "flying the collection flight under PD control"
+        if self._pilot.thrust is None:
+            return "following the thrust topic"
+        return "under PD control, waiting for commands on the thrust topic"
+
+    def _tell(self, activity: str) -> None:
         if activity != self._activity:
             self._activity = activity
             self.get_logger().info(activity)
 
 
-def odometry_message(stamp_ns: int, state: Measurement) -> Odometry:
-    """The pose in east-north-up and the twist in the body frame, as nav_msgs prescribes."""
+def odometry_message(now: int, state: Measurement) -> Odometry:
+    """The pose in east-north-up and the twist in the body frame, stamped `now` nanoseconds."""
     message = Odometry(child_frame_id="base_link")
-    message.header.stamp, message.header.frame_id = Time(nanoseconds=stamp_ns).to_msg(), "odom"
+    message.header.stamp, message.header.frame_id = Time(nanoseconds=now).to_msg(), "odom"
     pose, twist = message.pose.pose, message.twist.twist
     pose.position.x, pose.position.y, pose.position.z = state.x, state.y, state.z
     turn = pose.orientation

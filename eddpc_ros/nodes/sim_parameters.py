@@ -11,6 +11,9 @@ from eddpc_sim import VehicleParams
 
 PAPER = VehicleParams()
 
+# What a mission leaves in the folder `record`.
+FLIGHT_CSV, FLIGHT_BAG, MISSION_CSV = RECORDED = ("flight.csv", "flight_bag", "mission.csv")
+
 VEHICLE = (
     Parameter("mass", float, PAPER.mass, "mass without payload, kg", (0.01, 100.0)),
     Parameter("max_thrust", float, PAPER.max_thrust, "of all four rotors, N", (0.01, 1e4)),
@@ -47,7 +50,7 @@ FLIGHT = (
         "hold", float, 1.0, "seconds per collection set point; 0 is one sample", (0.0, 600.0)
     ),
     Parameter(
-        "command_timeout", float, 0.3, "silence on thrust until the PD takes over, s", (0.01, 60.0)
+        "command_timeout", float, 0.5, "silence on thrust until the PD takes over, s", (0.01, 60.0)
     ),
 )
 
@@ -63,7 +66,7 @@ TIME = (
 MISSION = (
     Parameter("mission", bool, False, "after collecting: have a law learned, fly it, and exit"),
     Parameter("mission_altitude", float, 2.0, "where the mission hovers, m", (0.5, 100.0)),
-    Parameter("record", str, "", "an empty folder in which the mission leaves its flights"),
+    Parameter("record", str, "", "a folder for the mission's flights, as CSV and as a bag"),
 )
 
 PARAMETERS = (*VEHICLE, *FLIGHT, *TIME, *MISSION)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from eddpc_sim.excitation import ALTITUDES, TILT, random_setpoints
 from eddpc_sim.params import VehicleParams, require_at_least
 from eddpc_sim.pd import AltitudePD
-from eddpc_sim.simulator import Simulator
+from eddpc_sim.simulator import Measurement, Simulator
 
 COLUMNS = ("t", "z", "vz", "thrust", "setpoint", "roll", "pitch")
 
@@ -24,6 +24,12 @@ class Collection:
     params: VehicleParams  # with the noise that was used, for later flights
     true_z: NDArray[np.float64]
     true_vz: NDArray[np.float64]
+
+
+def log_row(seen: Measurement, thrust: float, setpoint: float) -> tuple[float, ...]:
+    """The values of COLUMNS, for a measurement and the command that answers it."""
+    roll, pitch, _ = seen.euler
+    return seen.t, seen.z, seen.vz, thrust, setpoint, roll, pitch
 
 
 def collect(
@@ -58,8 +64,7 @@ def collect(
     for setpoint, *attitude in islice(setpoints, round(seconds * rate) + 1):
         seen = vehicle.measure()
         thrust = pd.step(seen.t, seen.z, seen.vz, setpoint, seen.cos_tilt)
-        roll, pitch, _ = seen.euler
-        rows.append((seen.t, seen.z, seen.vz, thrust, setpoint, roll, pitch, vehicle.z, vehicle.vz))
+        rows.append((*log_row(seen, thrust, setpoint), vehicle.z, vehicle.vz))
         vehicle.advance(thrust, *attitude)
     *logged, true_z, true_vz = np.array(rows).T.copy()
     return Collection(dict(zip(COLUMNS, logged, strict=True)), params, true_z, true_vz)

@@ -30,11 +30,13 @@ class Pilot:
         collect_seconds: float = 20.0,
         hold: float = 1.0,
         seed: int = 0,
-        command_timeout: float = 0.3,
+        command_timeout: float = 0.5,
     ) -> None:
         self.vehicle = vehicle
         self.collecting = collect_seconds > 0
         self.thrust: float | None = None  # the PD's command in this period; None when it yields
+        self.setpoint = 0.0  # the PD's, m
+        self.applied = 0.0  # the command of the last period, from either source
         self._pd = AltitudePD(vehicle.params, vehicle.rate)
         self._plan = self._collection(collect_seconds, hold, seed) if self.collecting else iter(())
         self._timeout = max(command_timeout, 1.5 * vehicle.dt)
@@ -57,12 +59,10 @@ class Pilot:
         """The outside controller has let go: do not wait for the timeout."""
         self._offered_at = -math.inf
 
-    def advance(self) -> float:
-        """Fly one period, and return the thrust that was commanded in it."""
-        thrust = self._offer if self.thrust is None else self.thrust
-        self.vehicle.advance(thrust, *self._attitude)
+    def advance(self) -> None:
+        self.applied = self._offer if self.thrust is None else self.thrust
+        self.vehicle.advance(self.applied, *self._attitude)
         self._decide()
-        return thrust
 
     def _decide(self) -> None:
         planned = next(self._plan, None)
@@ -79,8 +79,9 @@ class Pilot:
     def _fly_to(self, setpoints: Setpoints) -> None:
         altitude, self._attitude, seen = setpoints[0], setpoints[1:], self.vehicle.measure()
         if altitude is None:
-            self.thrust = 0.0
+            self.thrust = self.setpoint = 0.0
         else:
+            self.setpoint = altitude
             self.thrust = self._pd.step(seen.t, seen.z, seen.vz, altitude, seen.cos_tilt)
 
     def _altitude(self) -> float:

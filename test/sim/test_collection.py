@@ -85,7 +85,7 @@ def test_outside_commands_are_followed_only_after_the_collection_flight():
 def test_the_pd_catches_the_vehicle_when_commands_stop_and_yields_when_they_return():
     pilot = Pilot(Simulator(VehicleParams(altitude_offset=0.7), altitude=5), collect_seconds=0)
     fly(pilot, 0.5, offered=4.0)
-    assert fly(pilot, 0.25).vz < -1 and pilot.thrust is None
+    assert fly(pilot, 0.45).vz < -1 and pilot.thrust is None
     caught = fly(pilot, 0.1).z
     assert fly(pilot, 5).z == pytest.approx(caught, abs=0.1)
     fly(pilot, 0.025, offered=4.0)
