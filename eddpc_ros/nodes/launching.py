@@ -1,0 +1,77 @@
+"""What the launch files share."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from ament_index_python.packages import get_package_share_directory
+from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
+from launch.launch_description import LaunchDescription
+from launch.substitutions import LaunchConfiguration
+from launch_ros.actions import Node
+from launch_ros.parameter_descriptions import ParameterValue
+
+PACKAGE = "eddpc_ros"
+
+Given = Mapping[str, str]
+
+COMMON_ARGUMENTS = {
+    "namespace": ("", "the vehicle's namespace"),
+    "config": ("", "a YAML file of your own for any of the nodes, read after the package's"),
+}
+
+
+def describe(
+    arguments: Mapping[str, tuple[str | None, str]], nodes: Callable[[Given], list[Node]]
+) -> LaunchDescription:
+    """Declare each argument's default (None: required) and description; launch `nodes(given)`."""
+    declared = {**arguments, **COMMON_ARGUMENTS}
+
+    def launch_nodes(context: Any) -> list[Node]:
+        return nodes({name: LaunchConfiguration(name).perform(context) for name in declared})
+
+    declarations = [
+        DeclareLaunchArgument(name, default_value=default, description=description)
+        for name, (default, description) in declared.items()
+    ]
+    return LaunchDescription([*declarations, OpaqueFunction(function=launch_nodes)])
+
+
+def package_node(
+    name: str, defaults: str, given: Given, values: Mapping[str, str | bool], **options: Any
+) -> Node:
+    """`eddpc_<name>` with the package's YAML file `defaults`, then the user's, then `values`.
+
+    Empty text leaves a parameter to the files. `options` go to the Node action.
+    """
+    files = [Path(get_package_share_directory(PACKAGE), "config", defaults)]
+    if given["config"]:
+        files.append(Path(given["config"]).expanduser())
+        if not files[-1].is_file():  # launch_ros would only warn
+            raise FileNotFoundError(f"config:={given['config']} is not a file")
+    # Text stays text, or a file named 1e5 would become a number; the nodes convert it themselves.
+    typed = {
+        key: ParameterValue(value, value_type=type(value))
+        for key, value in values.items()
+        if value != ""
+    }
+    return Node(
+        package=PACKAGE,
+        executable=f"eddpc_{name}",
+        name=f"eddpc_{name}",
+        namespace=given["namespace"],
+        parameters=[*files, typed],
+        output="screen",
+        **options,
+    )
+
+
+def end_launch(event: Any, context: Any) -> list[Shutdown]:
+    """A node's `on_exit` that ends the launch, with a status other than 0 if the node failed."""
+    if context.is_shutdown:
+        return []
+    if event.returncode:
+        raise RuntimeError(f"{event.process_name} failed: its last lines above say why")
+    return [Shutdown(reason=f"{event.process_name} has finished")]
