@@ -17,6 +17,7 @@ from eddpc_ros.law.tree import Indices
 
 NONE = -1
 SAME_PLANE = TOLERANCE / 10  # rows that differ by less are one plane, told apart only by rounding
+_PARALLEL = 1e-14
 _BATCH_ENTRIES = 200_000  # keeps a batch of programs in the processor's cache
 
 
@@ -31,26 +32,31 @@ def extreme_points(
     return values, points
 
 
-def inner_balls(
-    table: Array, members: Indices, smallest: float, within: Array | None = None
-) -> tuple[Array, Array]:
-    """The radius (-inf if below `smallest`) and centre of the largest ball in each polytope.
+def inner_balls(table: Array, members: Indices, smallest: float) -> tuple[Array, Array]:
+    """The radius (-inf if below `smallest`) and centre of the largest ball in each polytope."""
+    radii, centres = np.empty(len(members)), np.empty((len(members), table.shape[1] - 1))
+    for batch, rows in _batches(table, members):
+        radii[batch], centres[batch] = _largest_balls(rows[:, :, :-1], rows[:, :, -1], smallest)
+    return radii, centres
 
-    With `within`, one plane for each polytope, the ball is flat and lies in that plane.
-    """
+
+def facet_balls(
+    table: Array, members: Indices, planes: Array, smallest: float
+) -> tuple[Array, Array]:
+    """Like `inner_balls`, but each ball is flat and lies in its polytope's entry of `planes`."""
     size = table.shape[1] - 1
     radii, centres = np.empty(len(members)), np.empty((len(members), size))
+    stretch = np.sqrt(size)  # any section of the cube fits in a cube that much larger
     for batch, rows in _batches(table, members):
-        if within is not None:
-            rows = _restrict(rows, within[batch])
-        normals = rows[:, :, :-1]
-        lengths = np.sqrt(np.einsum("prn,prn->pr", normals, normals))
-        lifted = np.concatenate([normals, lengths[:, :, None], rows[:, :, -1:]], axis=2)
-        upwards = np.broadcast_to(np.eye(size + 1)[-1], (len(batch), size + 1))
-        radii[batch], points = maximise(lifted, upwards, smallest)
-        centres[batch] = points[:, :-1]
-    if within is not None:
-        centres -= heights(within, centres)[:, None] * within[:, :-1]
+        frames = _frames(planes[batch], stretch)
+        flat = rows @ frames
+        normals, limits = flat[:, :, :-1], -flat[:, :, -1]
+        lengths = np.maximum(np.sqrt(np.einsum("prn,prn->pr", normals, normals)), _PARALLEL)
+        limits = np.where((lengths < SAME_PLANE) & (limits > -SAME_PLANE), 1.0, limits + _PARALLEL)
+        limits = (limits / lengths).clip(-2 * stretch, 2 * stretch)
+        found, points = _largest_balls(normals / lengths[:, :, None], limits, smallest / stretch)
+        radii[batch] = stretch * found
+        centres[batch] = np.einsum("pnk,pk->pn", frames[:, :-1, :-1], points) + frames[:, :-1, -1]
     return radii, centres
 
 
@@ -100,7 +106,7 @@ def _batches(table: Array, members: Indices) -> Iterator[tuple[Indices, Array]]:
     """Polytopes with about equally many rows, written out with the faces of the cube."""
     size = table.shape[1] - 1
     cube = np.column_stack([np.vstack([np.eye(size), -np.eye(size)]), np.ones(2 * size)])
-    table = np.vstack([table, cube, np.eye(size + 1)[-1]])  # `NONE` picks 0y ≤ 1
+    table = np.vstack([table, cube, cube[:1]])  # `NONE` picks the last row
     faces = np.arange(len(table) - 1 - 2 * size, len(table) - 1)
     counts = np.count_nonzero(members != NONE, axis=1)
     order = np.argsort(-counts, kind="stable")
@@ -113,10 +119,21 @@ def _batches(table: Array, members: Indices) -> Iterator[tuple[Indices, Array]]:
         yield batch, table.take(indices, axis=0)
 
 
-def _restrict(rows: Array, planes: Array) -> Array:
-    """What `rows` ask of a point's projection onto its plane."""
-    cosines = rows[:, :, :-1] @ planes[:, :-1, None]
-    rows = rows - cosines * planes[:, None, :]
-    coincident = np.einsum("prn,prn->pr", rows, rows) < (10 * SAME_PLANE) ** 2
-    rows[coincident] = 0.0
-    return rows
+def _largest_balls(normals: Array, limits: Array, smallest: float) -> tuple[Array, Array]:
+    count, rows, size = normals.shape
+    lifted = np.ones((count, rows, size + 2))
+    lifted[:, :, :size], lifted[:, :, -1] = normals, limits
+    upwards = np.broadcast_to(np.eye(size + 1)[-1], (count, size + 1))
+    radii, points = maximise(lifted, upwards, smallest)
+    return radii, points[:, :-1]
+
+
+def _frames(planes: Array, stretch: float) -> Array:
+    """For each plane, the map from [t, 1], with t its own coordinates over `stretch`, to [y, -1]."""
+    normals, size = planes[:, :-1], planes.shape[1] - 1
+    mirror = normals + np.copysign(np.eye(size)[-1], normals[:, -1:])  # Householder's
+    outer = mirror[:, :, None] * mirror[:, None, :] / np.abs(mirror[:, -1:, None])
+    frames = np.zeros((len(planes), size + 1, size))
+    frames[:, :-1] = stretch * (np.eye(size) - outer)
+    frames[:, :-1, -1], frames[:, -1, -1] = normals * planes[:, -1:], -1.0
+    return frames

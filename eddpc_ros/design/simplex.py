@@ -64,6 +64,9 @@ def maximise(rows: Array, objective: Array, cutoff: Array | float) -> tuple[Arra
         duals = np.maximum(duals - weights * step[:, None], 0.0)
         edges -= np.einsum("pk,pn->pkn", weights, edge)
         duals[each, leaving], edges[each, leaving] = step, edge
+        shrink = 1.0 / np.sqrt(np.einsum("pkn,pkn->pk", edges, edges) + 1e-300)
+        edges *= shrink[:, :, None]  # unit edges make each weight a cosine, whatever the history
+        duals *= shrink
     else:  # still cycling: the upper bound is the cautious answer
         solved[which[running]], points[which[running]] = True, point[running, :-1]
 

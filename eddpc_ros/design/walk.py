@@ -15,7 +15,7 @@ from eddpc_ros.common import Array
 from eddpc_ros.design.active_sets import ActiveSet, Optimality, optimality
 from eddpc_ros.design.budget import Budget
 from eddpc_ros.design.least_distance import LeastDistance
-from eddpc_ros.design.polytopes import NONE, heights, inner_balls
+from eddpc_ros.design.polytopes import NONE, facet_balls, heights, inner_balls
 from eddpc_ros.law.region import TOLERANCE
 
 _THINNEST_REGION = TOLERANCE / 5  # radius; the neighbours' tolerance covers thinner ones
@@ -72,7 +72,7 @@ class Walk:
         flattening = heights(rows, centres[:, None]) > -10 * TOLERANCE
         owners, columns = np.nonzero(cutting & reached[:, None] & (solid[:, None] | flattening))
         planes = rows[owners, columns]
-        sizes, points = inner_balls(table, members[owners], _SMALLEST_FACET, within=planes)
+        sizes, points = facet_balls(table, members[owners], planes, _SMALLEST_FACET)
         real = sizes >= _SMALLEST_FACET
         owners, columns, planes, points = owners[real], columns[real], planes[real], points[real]
 
