@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.signal import lfilter
+from scipy.linalg import solve_banded
 
 from eddpc_ros.common import Array
 from eddpc_ros.errors import DataError
@@ -81,6 +81,11 @@ def block_edges(flight: FlightData, layout: Layout) -> Array:
     return np.linspace(0, rows, blocks + 1).round()
 
 
+def leaky_sum(rows: Array, pole: float) -> Array:
+    """y(k) = pole·y(k−1) + rows(k). scipy.signal has this too, but takes a second to import."""
+    return solve_banded((1, 0), np.tile([[1.0], [-pole]], len(rows)), rows)
+
+
 def block_grams(flight: FlightData, layout: Layout, pole: float) -> Array:
     """One Gram matrix per block, of rows filtered by 1 / (1 − pole·q⁻¹).
 
@@ -92,9 +97,10 @@ def block_grams(flight: FlightData, layout: Layout, pole: float) -> Array:
     grams = np.zeros((len(edges) - 1, width, width))
     done = 0
     for segment in flight.segments:
-        memory = np.zeros((1, width))
+        rows = np.zeros((1, width))
         for chunk in layout.rows(segment):
-            rows, memory = lfilter([1.0], [1.0, -pole], chunk, axis=0, zi=memory)
+            chunk[0] += pole * rows[-1]
+            rows = leaky_sum(chunk, pole)
             blocks = np.searchsorted(edges, done + np.arange(len(rows)), side="right") - 1
             for block in np.unique(blocks):
                 part = rows[blocks == block]

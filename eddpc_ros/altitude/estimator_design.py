@@ -8,7 +8,7 @@ from eddpc_ros.altitude.predictor import Predictor
 from eddpc_ros.altitude.spec import EstimatorSpec
 
 _DAMPING = 0.75
-_ALTITUDE_BANDWIDTH = (1.0, 5.0)  # rad/s
+_ALTITUDE_BANDWIDTH = (0.8, 5.0)  # rad/s
 _LEAST_SURPRISE = 0.1  # m/s
 
 
@@ -19,9 +19,9 @@ def design_estimator(predictor: Predictor, sample_time: float, bandwidth: float)
     pole = np.exp(sample_time * bandwidth * complex(-_DAMPING, np.sqrt(1.0 - _DAMPING**2)))
     rise, speed = predictor.committed(sample_time)[:, 1:]
 
-    # A Kalman filter's bandwidth is the ratio of the two noises; twice that follows resets sooner.
+    # A Kalman filter's bandwidth is the ratio of the two noises; half as much again follows resets sooner.
     ratio = (predictor.speed_noise + 1e-3) / (predictor.altitude_noise + 1e-3)
-    follow = float(np.clip(2.0 * ratio, *_ALTITUDE_BANDWIDTH))
+    follow = float(np.clip(1.5 * ratio, *_ALTITUDE_BANDWIDTH))
     return EstimatorSpec(
         speed_row=tuple(map(float, (*A[1, 1:4], newer[1], older[1]))),
         lag_row=tuple(map(float, (A[2, 2], newer[2], older[2]))),

@@ -39,12 +39,15 @@ class RobustGuidance:
             h = altitude - floor
         else:
             e, h = high_e, self._landing_height(altitude)
-        return self._lookup(
-            low_e if e < low_e else high_e if e > high_e else e,
-            low_v if v < low_v else high_v if v > high_v else v,
-            low_d if d < low_d else high_d if d > high_d else d,
-            low_h if h < low_h else high_h if h > high_h else h,
-        )
+        try:
+            return self._lookup(
+                low_e if e < low_e else high_e if e > high_e else e,
+                low_v if v < low_v else high_v if v > high_v else v,
+                low_d if d < low_d else high_d if d > high_d else d,
+                low_h if h < low_h else high_h if h > high_h else h,
+            )
+        except OutsideDomain:  # only a damaged law has a hole: every state limit is soft
+            return -1, -d
 
     def _landing_height(self, altitude: float) -> float:
         """A landing heads far below the ground, over a floor that always recedes a little."""

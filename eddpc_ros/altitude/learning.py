@@ -12,6 +12,7 @@ from eddpc_ros.altitude.identify import identify
 from eddpc_ros.altitude.predictor import Predictor
 from eddpc_ros.altitude.settings import Settings
 from eddpc_ros.altitude.synthesis import design_printed, design_robust
+from eddpc_ros.altitude.tuning import Doubt
 from eddpc_ros.altitude.vehicle import Vehicle
 from eddpc_ros.altitude.verification import check_law
 from eddpc_ros.certify.verdict import Verdict
@@ -43,8 +44,8 @@ def learn_altitude(flight: FlightData, settings: Settings, progress: Progress = 
         law = design_printed(flight, nominal, _as_printed(vehicle), settings, progress)
     else:
         rate = settings.rate or float(np.clip(round(flight.log_rate), *RATES))
-        energy = _input_energy(flight, nominal)
-        law = design_robust(nominal, vehicle, 1.0 / rate, settings, energy, progress)
+        doubt = Doubt(learned.gain_spread, learned.latency_spread, _input_energy(flight, nominal))
+        law = design_robust(nominal, vehicle, 1.0 / rate, settings, doubt, progress)
 
     progress("checking the law")
     outcome = check_law(law, nominal, learned.resamples)

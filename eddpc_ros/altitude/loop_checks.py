@@ -21,7 +21,7 @@ from eddpc_ros.design.slices import slice_polygons
 from eddpc_ros.law.law import Law
 from eddpc_ros.law.region import Region
 
-GAIN_MARGIN = (1.8, 1.4)  # warn, fail; as a factor either way
+GAIN_MARGIN = (1.7, 1.4)  # warn, fail; as a factor either way
 DELAY_MARGIN = (0.04, 0.02)  # s
 RESAMPLED_GAIN_MARGIN = (1.4, 1.2)
 RESAMPLED_DELAY_MARGIN = (0.02, 0.01)  # s

@@ -118,10 +118,13 @@ def fly(step: Step, plant: Plant, legs: Sequence[Leg], sample_time: float) -> Tr
     return Trace(*np.array(rows).T)
 
 
-def measure(trace: Trace) -> Figures:
-    """The figures of a flight that starts on the ground and ends with a landing."""
+def measure(trace: Trace, altitude_offset: float = 0.0) -> Figures:
+    """The figures of a flight that starts on the ground and ends with a landing.
+
+    Errors are those of an altimeter that reads `altitude_offset` too high, as a controller's are.
+    """
     second = round(1.0 / (trace.t[1] - trace.t[0]))
-    error, flying = trace.z - trace.setpoint, trace.setpoint > 0.0
+    error, flying = trace.z + altitude_offset - trace.setpoint, trace.setpoint > 0.0
     legs = [error[trace.leg == number] for number in np.unique(trace.leg[flying])]
     unsettled = np.flatnonzero(np.abs(legs[0]) > SETTLED)[-1:] + 1
     touching = (trace.z <= _ON_GROUND) & (

@@ -6,9 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.signal import lfilter
 
-from eddpc_ros.altitude.data_matrix import Layout
+from eddpc_ros.altitude.data_matrix import Layout, leaky_sum
 from eddpc_ros.altitude.predictor import Predictor
 from eddpc_ros.altitude.regression import as_unknowns, residual_weights, speed_decay
 from eddpc_ros.common import Array
@@ -71,7 +70,7 @@ def _forecast_errors(flight: FlightData, layout: Layout, predictor: Predictor, s
     forecasts = [np.empty(0)]
     for errors in one_step_errors(flight, layout, predictor):
         if len(errors) >= steps:
-            past_offset = lfilter([0.0, share], [1.0, share - 1.0], errors)
+            past_offset = share * leaky_sum(np.append(0.0, errors), 1.0 - share)
             summed = np.convolve(errors, carried, "valid")
             forecasts.append(summed - past_offset[: len(summed)] * carried.sum())
     return np.concatenate(forecasts)

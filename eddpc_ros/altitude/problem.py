@@ -13,11 +13,12 @@ from eddpc_ros.common import Array
 from eddpc_ros.design.qp import AffineMap, ParametricQP
 
 GLIDE_SLOPE = 2.4  # 1/s at briskness 1
-FLARE_HEIGHT = 0.3  # m
-RAMP_TIME = 0.2  # s at briskness 1
+FLARE_HEIGHT = 0.4  # m
+RAMP_TIME = 0.25  # s at briskness 1
 CLIMB_PER_SPARE = 1.0  # s; the climb speed allowed per m/s² of spare thrust
 DESCENT_PER_SPARE = 0.5  # s; likewise, on top of the touchdown speed
 CONTACT_SPEED_CHANGE = 1.6  # m/s that the vehicle would have lost in the air, before touchdown
+BACK_OFF = 0.95  # of each speed limit is planned for; the rest is for noise and a wrong mass
 SLACK_WEIGHT = 400.0  # times the terminal cost's pull towards the speed limit
 
 
@@ -77,8 +78,8 @@ def build_qp(
         cost += tuning.R * np.outer(net, net) + rho * np.outer(slack, slack)
         speed, height = x[1], h + x[0] - e
         soft = [
-            speed - envelope.climb_speed * one,
-            -speed - envelope.descent_speed * one,
+            speed - BACK_OFF * envelope.climb_speed * one,
+            -speed - BACK_OFF * envelope.descent_speed * one,
             -speed - envelope.touchdown_speed * one - DESCENT_PER_SPARE * (most * one + d),
             -speed - envelope.glide_slope * height,
         ]

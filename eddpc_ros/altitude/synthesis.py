@@ -12,7 +12,7 @@ from eddpc_ros.altitude.predictor import Predictor
 from eddpc_ros.altitude.problem import build_qp, plan_envelope
 from eddpc_ros.altitude.settings import Settings
 from eddpc_ros.altitude.spec import PARAMETERS, ControllerSpec, Envelope
-from eddpc_ros.altitude.tuning import terminal_weight, tune
+from eddpc_ros.altitude.tuning import Doubt, terminal_weight, tune
 from eddpc_ros.altitude.vehicle import Vehicle
 from eddpc_ros.common import Progress, silent
 from eddpc_ros.design.explicit import solve_explicit
@@ -32,15 +32,11 @@ def design_robust(
     vehicle: Vehicle,
     sample_time: float,
     settings: Settings,
-    input_energy: float = np.inf,
+    doubt: Doubt | None = None,
     progress: Progress = silent,
 ) -> Law:
-    """The default law for `predictor`, learned or true.
-
-    With noise barred as an input, the paper's regulariser (γ/2)·‖g‖² only makes inputs dearer, by
-    γ / 2 over `input_energy`: the flight's sum of squared accelerations commanded.
-    """
-    tuning = tune(predictor, sample_time, settings, 0.5 * (settings.gamma or 0.0) / input_energy)
+    """The default law for `predictor`, learned or true."""
+    tuning = tune(predictor, sample_time, settings, doubt or Doubt())
     envelope = plan_envelope(predictor, vehicle, settings, tuning.briskness)
     qp = build_qp(predictor, vehicle, envelope, tuning, sample_time)
     law = solve_explicit(qp, progress=progress)

@@ -17,19 +17,19 @@ from eddpc_ros.common import Array
 from eddpc_ros.errors import InputError
 
 BANDWIDTH = 5.8  # rad/s at briskness 1; the fourth root of the weight on the altitude error
-SPEED_WEIGHT = 1.3  # times the bandwidth squared; it makes the approach all but free of overshoot
+SPEED_WEIGHT = 1.55  # times the bandwidth squared; it makes the approach all but free of overshoot
 MOVE_ANGLE = 0.9  # each move lasts this many radians of the bandwidth
 MOVES = 3
 
-GAIN_MARGIN = 2.0
-DELAY_MARGIN = 0.06  # s
-CHATTER = 0.32  # m/s²; the thrust's standard deviation in hover, divided by the mass
+GAIN_MARGIN = 1.7  # both grow with the doubt that the data leave
+DELAY_MARGIN = 0.055  # s
+CHATTER = 0.28  # m/s²; the thrust's standard deviation in hover, divided by the mass
 CHATTER_PER_NOISE = 5.0  # 1/s; with a poor speed sensor, holding altitude is worth more chatter
 
 # (share of the law's bandwidth, estimator's bandwidth in rad/s at briskness 1), briskest first.
 _LADDER = (
-    *((1.0, bandwidth) for bandwidth in (7.0, 6.5, 6.0, 5.5)),
-    *((0.95**rung, 5.5 * 0.95**rung) for rung in range(1, 24)),
+    *((1.0, bandwidth) for bandwidth in (6.5, 6.0, 5.5, 5.0, 4.5)),
+    *((0.95**rung, 4.5 * 0.96**rung) for rung in range(1, 24)),
 )
 
 
@@ -50,23 +50,36 @@ class Tuning:
     estimator: EstimatorSpec
 
 
-def tune(predictor: Predictor, sample_time: float, settings: Settings, extra_r: float) -> Tuning:
+@dataclass(frozen=True)
+class Doubt:
+    """How little the data know: the spreads of gain (a share) and latency (s), and the input's energy.
+
+    The energy is the flight's sum of squared accelerations commanded. The default is no doubt.
+    """
+
+    gain: float = 0.0
+    latency: float = 0.0
+    input_energy: float = np.inf
+
+
+def tune(predictor: Predictor, sample_time: float, settings: Settings, doubt: Doubt) -> Tuning:
     """The first rung of the ladder that keeps the margins and the chatter, or else the last."""
     plant = plant_model(predictor, sample_time, predictor.gain)
     noise = np.array([predictor.altitude_noise, predictor.speed_noise])
-    chatter = (
-        max(CHATTER, CHATTER_PER_NOISE * predictor.speed_noise) * max(settings.briskness, 1) ** 2
-    )
+    chatter = max(CHATTER, CHATTER_PER_NOISE * predictor.speed_noise)
+    chatter *= max(settings.briskness, 1.0) ** 2
+    gain_margin = GAIN_MARGIN * (1.0 + 3.0 * min(doubt.gain, 0.2))
+    delay_margin = DELAY_MARGIN + 2.0 * min(doubt.latency, 0.05)
+    # With noise barred as an input, the paper's regulariser (γ/2)·‖g‖² only makes inputs dearer.
+    R = (settings.R or 1.0) + 0.5 * (settings.gamma or 0.0) / doubt.input_energy
     for share, bandwidth in _LADDER:
         estimator = design_estimator(predictor, sample_time, bandwidth * settings.briskness)
-        tuning = _weigh(
-            predictor, sample_time, settings, share * settings.briskness, extra_r, estimator
-        )
+        tuning = _weigh(predictor, sample_time, settings, share * settings.briskness, R, estimator)
         gains = np.append(tuning.gains, -1.0)
         loop = Loop(plant, estimator_model(estimator, sample_time, gains), sample_time)
         if loop.spectral_radius() < 1.0 and loop.input_noise(noise) <= chatter:
             margins = loop.margins()
-            if margins.gain_up >= GAIN_MARGIN and margins.delay >= DELAY_MARGIN:
+            if margins.gain_up >= gain_margin and margins.delay >= delay_margin:
                 break
     return tuning
 
@@ -76,14 +89,13 @@ def _weigh(
     sample_time: float,
     settings: Settings,
     briskness: float,
-    extra_r: float,
+    R: float,
     estimator: EstimatorSpec,
 ) -> Tuning:
     bandwidth = BANDWIDTH * briskness
     move_time = max(MOVE_ANGLE / bandwidth, 1.5 * sample_time)
     moves = settings.horizon or MOVES
     Q = np.diag(settings.Q or (bandwidth**4, SPEED_WEIGHT * bandwidth**2)).astype(float)
-    R = (settings.R or 1.0) + extra_r
     if Q[0, 0] <= 0.0:
         raise InputError("Q needs a weight above 0 on the altitude error")
     A, B = predictor.committed_step(move_time)

@@ -12,6 +12,7 @@ from eddpc_ros.cli.verdict_text import format_law
 from eddpc_ros.errors import ChecksFailed
 from eddpc_ros.files import refuse_overlap
 from eddpc_ros.logs.read import read_log
+from eddpc_ros.report.page import check_report_destination, write_report
 from eddpc_ros.text_input import printable
 from eddpc_ros.training import check_destination, store, train
 
@@ -31,6 +32,8 @@ def run(arguments: argparse.Namespace) -> int:
     settings, options = chosen_settings(arguments), log_options(arguments)
     refuse_overlap([arguments.output, arguments.report], [*arguments.logs, arguments.config])
     check_destination(arguments.output, arguments.force)
+    if arguments.report:
+        check_report_destination(arguments.report)
     law = train([read_log(path, options) for path in arguments.logs], settings, show_progress)
     for note in law.metadata["data"]["notes"]:
         print(f"note: {printable(note)}")
@@ -39,6 +42,9 @@ def run(arguments: argparse.Namespace) -> int:
     if verdict.passed or arguments.force:
         backup = store(law, arguments.output, arguments.force)
         print(f"wrote {arguments.output}" + (f"; the old file is now {backup}" if backup else ""))
+    if arguments.report:
+        write_report(law, arguments.report)
+        print(f"wrote {arguments.report}")
     if not verdict.passed:
         raise ChecksFailed(verdict.reason())
     return 0

@@ -1,0 +1,107 @@
+"""Learn from a random vehicle's flight, then fly it with a mass that is off by up to 25 %."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from benchmarks.studies.runs import (
+    as_log,
+    fly_law,
+    is_accident,
+    print_table,
+    random_vehicle,
+    run_seeds,
+)
+from eddpc_ros.altitude.flight_check import legs_for
+from eddpc_ros.altitude.mission import Figures, Trace, measure
+from eddpc_ros.altitude.predictor import Predictor
+from eddpc_ros.altitude.settings import Settings
+from eddpc_ros.altitude.synthesis import design_robust
+from eddpc_ros.altitude.tuning import BANDWIDTH, SPEED_WEIGHT
+from eddpc_ros.altitude.vehicle import Vehicle
+from eddpc_ros.certify.verdict import Verdict
+from eddpc_ros.errors import EddpcError
+from eddpc_ros.law.law import Law
+from eddpc_ros.training import train
+from eddpc_sim import VehicleParams, collect
+
+RATE = 40.0  # Hz
+
+
+@dataclass(frozen=True)
+class Run:
+    """`figures` and `cost_ratio` exist where the law was accepted; otherwise `refusal` says why."""
+
+    seed: int
+    refusal: str = ""
+    figures: Figures | None = None
+    cost_ratio: float = np.nan
+
+
+def run(seed: int) -> Run:
+    rng = np.random.default_rng(seed)
+    params = random_vehicle(rng, (0.0, 0.15))
+    flight = collect(params, seed, rate=RATE, hold=seed % 2, snr_db=rng.uniform(20.0, 40.0))
+    stated_error, flown_error = rng.uniform(-0.25, 0.25, 2)
+    settings = Settings(mass=params.mass * (1.0 + stated_error), max_thrust=params.max_thrust)
+    try:
+        law = train([as_log(flight.columns)], settings)
+    except EddpcError as error:
+        return Run(seed, str(error))
+    verdict = Verdict.from_dict(law.metadata["verdict"])
+    if not verdict.passed:
+        return Run(seed, verdict.reason())
+    legs = [replace(leg, payload=flown_error) for leg in legs_for(law)]
+    learned, oracle = (
+        fly_law(flown, flight.params, legs, seed + 1) for flown in (law, true_law(flight.params))
+    )
+    ratio = cost(learned, params.mass * (1 + flown_error)) / cost(
+        oracle, params.mass * (1 + flown_error)
+    )
+    return Run(seed, figures=measure(learned), cost_ratio=ratio)
+
+
+def true_law(params: VehicleParams) -> Law:
+    """The same controller, designed from the simulator's own linear terms."""
+    hover, gain = params.hover_thrust, 1.0 / params.mass
+    truth = Predictor(gain, hover, params.drag, params.motor_lag, params.delay, *params.noise)
+    vehicle = Vehicle("", "N", params.max_thrust, params.mass, hover, gain)
+    return design_robust(truth, vehicle, 1.0 / RATE, Settings())
+
+
+def cost(trace: Trace, mass: float) -> float:
+    """The default stage cost on the true state, summed until the landing begins."""
+    stage = (
+        BANDWIDTH**4 * (trace.z - trace.setpoint) ** 2
+        + SPEED_WEIGHT * BANDWIDTH**2 * trace.vz**2
+        + (trace.thrust / mass - 9.81) ** 2
+    )
+    return float(stage[trace.setpoint > 0.0].sum())
+
+
+def main() -> None:
+    runs = run_seeds(run, __doc__, 200)
+    flown = [run.figures for run in runs if run.figures]
+    print(
+        f"{len(flown)} of {len(runs)} laws accepted; {sum(map(is_accident, flown))} crash or fly away\n"
+    )
+    columns = {
+        name: [getattr(figures, name) for figures in flown]
+        for name in ("settling_time", "overshoot", "error", "descent_speed", "touchdown_speed")
+    }
+    columns["cost / true-dynamics cost"] = [run.cost_ratio for run in runs if run.figures]
+    print_table(
+        ["figure", "median", "95th percentile", "worst"],
+        (
+            [name, *(f"{q:.3f}" for q in np.quantile(values, [0.5, 0.95, 1.0], method="higher"))]
+            for name, values in columns.items()
+        ),
+    )
+    for refused in (run for run in runs if run.refusal):
+        print(f"seed {refused.seed}: {refused.refusal}")
+
+
+if __name__ == "__main__":
+    main()

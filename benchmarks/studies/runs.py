@@ -1,0 +1,79 @@
+"""What the studies share: a random vehicle, its log, a flight, and a table."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from typing import TypeVar
+
+import numpy as np
+
+from eddpc_ros.altitude.controller import AltitudeController
+from eddpc_ros.altitude.mission import Figures, Leg, Trace, fly
+from eddpc_ros.common import GRAVITY, Array
+from eddpc_ros.law.law import Law
+from eddpc_ros.logs.flight_log import FlightLog, Signal
+from eddpc_ros.simulation import SimulatedPlant
+from eddpc_sim import Simulator, VehicleParams
+
+CRASH_SPEED = 1.5  # m/s at touchdown
+FLYAWAY = 2.0  # m beyond, or away from, the set point
+
+Result = TypeVar("Result")
+
+
+def random_vehicle(rng: np.random.Generator, latency: tuple[float, float]) -> VehicleParams:
+    """30 g to 5 kg, thrust-to-weight 1.5 to 4, and a latency split at random into lag and delay."""
+    mass = float(np.exp(rng.uniform(np.log(0.03), np.log(5.0))))
+    total, share = rng.uniform(*latency), rng.random()
+    return VehicleParams(
+        mass=mass,
+        max_thrust=rng.uniform(1.5, 4.0) * mass * GRAVITY,
+        motor_lag=total * share,
+        delay=total * (1.0 - share),
+        drag=rng.uniform(0.0, 0.5),
+    )
+
+
+def as_log(columns: Mapping[str, Array], full_thrust: float | None = None) -> FlightLog:
+    """The simulator's columns as a log: in newtons, or in throttle if `full_thrust` is given."""
+    t = columns["t"]
+    return FlightLog(
+        "simulator",
+        "csv",
+        z=Signal(t, columns["z"]),
+        vz=Signal(t, columns["vz"]),
+        command=Signal(t, columns["thrust"] / (full_thrust or 1.0)),
+        unit="throttle" if full_thrust else "N",
+        cos_tilt=Signal(t, np.cos(columns["roll"]) * np.cos(columns["pitch"])),
+    )
+
+
+def fly_law(law: Law, params: VehicleParams, legs: Sequence[Leg], seed: int) -> Trace:
+    """From the ground, whatever the law's verdict."""
+    controller = AltitudeController(law, allow_unchecked=True)
+    controller.reset(airborne=False)
+    plant = SimulatedPlant(Simulator(params, 1.0 / controller.sample_time, seed))
+    return fly(controller.step, plant, legs, controller.sample_time)
+
+
+def is_accident(figures: Figures) -> bool:
+    """A crash, or a flight that diverges."""
+    astray = max(figures.overshoot, figures.error) > FLYAWAY
+    return astray or figures.struck_ground or figures.touchdown_speed > CRASH_SPEED
+
+
+def run_seeds(run: Callable[[int], Result], description: str, count: int) -> list[Result]:
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--runs", type=int, default=count)
+    parser.add_argument("--first-seed", type=int, default=0)
+    arguments = parser.parse_args()
+    seeds = range(arguments.first_seed, arguments.first_seed + arguments.runs)
+    with ProcessPoolExecutor() as pool:
+        return list(pool.map(run, seeds))
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    for row in (header, ["---"] * len(header), *rows):
+        print("| " + " | ".join(map(str, row)) + " |")

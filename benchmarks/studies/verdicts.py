@@ -1,0 +1,134 @@
+"""Hold the verdict, and the paper's test alone, against flights on the true simulator."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from benchmarks.studies.runs import (
+    as_log,
+    fly_law,
+    is_accident,
+    print_table,
+    random_vehicle,
+    run_seeds,
+)
+from eddpc_ros.altitude.flight_check import legs_for
+from eddpc_ros.altitude.mission import measure
+from eddpc_ros.altitude.settings import METHODS, Settings
+from eddpc_ros.altitude.spec import ControllerSpec
+from eddpc_ros.certify.lmi import COMMON, PER_REGION
+from eddpc_ros.certify.verdict import Verdict
+from eddpc_ros.errors import EddpcError
+from eddpc_ros.training import train
+from eddpc_sim import collect
+
+FAULTS = ("lag", "little excitation", "wrong sign", "wrong units", "heavy noise")
+KINDS = (*FAULTS, *["ordinary"] * 5)
+KEEPS, BREAKS, ACCIDENT = OUTCOMES = ("keeps the limits", "breaks a limit", "crashes or diverges")
+
+
+@dataclass(frozen=True)
+class Run:
+    """`outcome` is empty where the data were refused before there was any law."""
+
+    seed: int
+    kind: str
+    method: str
+    outcome: str = ""
+    passed: bool = False
+    passed_paper_test: bool = False
+    reason: str = ""
+
+
+def run(seed: int) -> Run:
+    rng = np.random.default_rng(10_000 + seed)
+    kind, method = KINDS[seed // 2 % len(KINDS)], METHODS[seed % 2]
+    params = random_vehicle(rng, (0.15, 0.6) if kind == "lag" else (0.0, 0.15))
+    plan: dict[str, Any] = {"hold": rng.choice([0.0, 1.0]), "snr_db": rng.uniform(20.0, 40.0)}
+    if kind == "heavy noise":
+        plan["snr_db"] = rng.uniform(0.0, 15.0)
+    elif kind == "little excitation":
+        span = float(np.exp(rng.uniform(np.log(0.005), np.log(0.3))))
+        plan |= {"snr_db": None, "altitudes": (2.0, 2.0 + span), "seconds": rng.uniform(6.0, 20.0)}
+    flight = collect(params, seed, **plan)
+    columns = dict(flight.columns)
+    if kind == "wrong sign":
+        _flip(columns, rng, params.hover_thrust)
+    elif kind == "wrong units":
+        _rescale(columns, rng)
+    settings = Settings(method=method, mass=params.mass, max_thrust=params.max_thrust)
+    try:
+        law = train([as_log(columns)], settings)
+    except EddpcError as error:
+        return Run(seed, kind, method, reason=str(error))
+    figures = measure(fly_law(law, flight.params, legs_for(law), seed + 1))
+    broken = figures.broken_limits(ControllerSpec.of(law).envelope, method != "paper")
+    verdict = Verdict.from_dict(law.metadata["verdict"])
+    return Run(
+        seed,
+        kind,
+        method,
+        ACCIDENT if is_accident(figures) else BREAKS if broken else KEEPS,
+        verdict.passed,
+        any(verdict[name].figures["feasible"] for name in (COMMON, PER_REGION)),
+        verdict.reason(),
+    )
+
+
+def _flip(columns: dict[str, Any], rng: np.random.Generator, hover: float) -> None:
+    choice = rng.integers(3)
+    if choice == 0:
+        columns["thrust"] = np.maximum(2.0 * hover - columns["thrust"], 0.0)
+    else:
+        columns["vz"] = -columns["vz"]
+        columns["z"] = 5.0 - columns["z"] if choice == 1 else columns["z"]
+
+
+def _rescale(columns: dict[str, Any], rng: np.random.Generator) -> None:
+    feet, per_rotor, kilograms, half = 3.281, 0.25, 0.102, 0.5
+    names, factor = [
+        (("z", "vz"), feet),
+        (("vz",), feet),
+        (("thrust",), per_rotor),
+        (("thrust",), kilograms),
+        (("z", "vz"), half),
+    ][rng.integers(5)]
+    for name in names:
+        columns[name] = factor * columns[name]
+
+
+def _passing(runs: Sequence[Run], test: Callable[[Run], bool]) -> str:
+    return f"{sum(map(test, runs))} of {len(runs)}"
+
+
+def main() -> None:
+    runs = run_seeds(run, __doc__, 400)
+    laws = [run for run in runs if run.outcome]
+    faulty = sum(run.kind in FAULTS for run in laws)
+    print(f"{len(runs)} flights gave {len(laws)} laws, {faulty} of them from a faulty flight\n")
+    groups = {
+        (outcome, method): [run for run in laws if (run.outcome, run.method) == (outcome, method)]
+        for outcome in OUTCOMES
+        for method in METHODS
+    }
+    print_table(
+        ["on the simulator the law", "method", "passes the verdict", "passes the paper's test"],
+        (
+            [
+                *key,
+                _passing(group, lambda r: r.passed),
+                _passing(group, lambda r: r.passed_paper_test),
+            ]
+            for key, group in groups.items()
+        ),
+    )
+    for odd in (run for run in laws if run.passed != (run.outcome == KEEPS)):
+        print(f"seed {odd.seed}, {odd.kind}, {odd.method}, {odd.outcome}: {odd.reason}")
+
+
+if __name__ == "__main__":
+    main()
