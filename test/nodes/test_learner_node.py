@@ -2,9 +2,9 @@
 
 import os
 import signal
-from pathlib import Path
 
 import pytest
+from support.process_tree import children, has_ended
 from support.ros import Ros
 
 from eddpc_ros import Law
@@ -46,18 +46,6 @@ def await_count(ros, reports, count):
         return values.get("odometry messages") == values.get("command messages") == str(count)
 
     ros.spin_until(counted, f"the learner to count {count} messages of each kind")
-
-
-def workers(process):
-    tasks = Path(f"/proc/{process.popen.pid}/task").iterdir()
-    return [pid for task in tasks for pid in (task / "children").read_text().split()]
-
-
-def has_ended(pid):
-    try:
-        return Path(f"/proc/{pid}/stat").read_text().rpartition(") ")[2][0] == "Z"
-    except OSError:
-        return True
 
 
 def test_it_learns_across_a_jump_back_in_time_and_latches_the_saved_law(tmp_path):
@@ -116,15 +104,15 @@ def test_it_records_and_answers_while_learning_and_leaves_no_worker(tmp_path, en
             lambda: any(each.status[0].message.startswith("learning") for each in reports),
             "learning to start by itself",
         )
-        (worker,) = workers(learner)
-        os.kill(int(worker), signal.SIGSTOP)  # makes the learning last as long as the test needs
+        (worker,) = children(learner)
+        os.kill(worker, signal.SIGSTOP)  # makes the learning last as long as the test needs
         vehicle.play(collect(seed=1, seconds=5, tilt=0), start=30)
         await_count(ros, reports, 801 + 201)
         assert "already learning" in ros.call(Trigger, "eddpc_learner/learn").message
 
         if ending == signal.SIGKILL:
             learner.kill()
-            os.kill(int(worker), signal.SIGCONT)
+            os.kill(worker, signal.SIGCONT)
         else:
             assert learner.stop(ending) == 0
         ros.spin_until(lambda: has_ended(worker), "the worker to end")
