@@ -56,7 +56,8 @@ class Plane:
 
 def draw_law(figure: Figure, plane: Plane, certified: Mapping[str, Any] | None = None) -> None:
     """The partition with the certified set, beside the surface."""
-    left, right = figure.subfigures(1, 2)
+    grid = figure.add_gridspec(1, 2)
+    left, right = map(figure.add_subfigure, (grid[0], grid[1]))
     axes = left.subplots()
     draw_partition(axes, plane)
     if certified:
