@@ -39,3 +39,16 @@ def refuse_overlap(outputs: Iterable[str | None], inputs: Iterable[str | None]) 
             if linked or target.is_relative_to(used):
                 raise InputError(f"writing {output} would change {name}: choose another name")
         taken[target] = output
+
+
+def check_replaceable(path: str | os.PathLike[str], start: str, kind: str) -> None:
+    """Raise InputError unless `path` is free, empty, or a `kind` that begins with `start`."""
+    if not os.path.isdir(os.path.dirname(os.path.realpath(path))):
+        raise InputError(f"cannot write {path}: its folder does not exist")
+    if not os.path.exists(path):
+        return
+    if os.path.isfile(path):
+        with open(path, "rb") as file:
+            if file.read(len(start.encode())) in (b"", start.encode()):
+                return
+    raise InputError(f"{path} exists and is not {kind}: choose another name")

@@ -6,7 +6,7 @@ import math
 import os
 
 from eddpc_ros.altitude.estimator import Estimator
-from eddpc_ros.altitude.guidance import PrintedGuidance, RobustGuidance
+from eddpc_ros.altitude.guidance import ABOVE_FLOOR, PrintedGuidance, RobustGuidance
 from eddpc_ros.altitude.phase import HOLD, IDLE, STILL, TAKEOFF, Phase, Sequencer
 from eddpc_ros.altitude.spec import ControllerSpec
 from eddpc_ros.certify.verdict import Verdict
@@ -19,6 +19,7 @@ MAX_REWIND = 0.15  # s
 MAX_ALTITUDE = 1e5  # m; larger measurements are treated like NaN
 MAX_SPEED = 1e3  # m/s
 BLIND_THRUST = 0.98  # of hover, once measurements have been unusable for MAX_GAP
+MAX_DISTURBANCE = 2.0  # times the weight
 MIN_COS_TILT = 0.5  # tilt is compensated up to 60°
 BLEND_TIME = 0.15  # s in which the jump of a take-over fades
 
@@ -72,6 +73,7 @@ class AltitudeController:
         land, and one that is not finite is ignored. An unusable measurement repeats the last
         thrust, and soon just under hover.
         """
+        t, z, vz = float(t), float(z), float(vz)  # numpy scalars would be slow, or too short
         elapsed = t - self._clock
         if not (-MAX_ALTITUDE < z < MAX_ALTITUDE and -MAX_SPEED < vz < MAX_SPEED and t - t == 0.0):
             if self._sequencer.phase is not IDLE and not elapsed < MAX_GAP:
@@ -90,10 +92,9 @@ class AltitudeController:
             self._clock, seconds = t, self.sample_time
         self._measured_at = t
         if setpoint - setpoint == 0.0:
-            self._setpoint = setpoint
-        if not 0.0 <= cos_tilt <= 1.0:
-            cos_tilt = 0.0 if cos_tilt < 0.0 else 1.0
-        limit = 2.0 * self._weight
+            self._setpoint = float(setpoint)
+        cos_tilt = float(cos_tilt) if 0.0 <= cos_tilt <= 1.0 else 0.0 if cos_tilt < 0.0 else 1.0
+        limit = MAX_DISTURBANCE * self._weight
         if not -limit < estimator.disturbance < limit:
             estimator.disturbance = math.copysign(limit, estimator.disturbance)
 
@@ -122,14 +123,14 @@ class AltitudeController:
         if self._sequencer.phase is TAKEOFF:
             ramp = (self._sequencer.age + self.sample_time) * self._ramp_rate
             thrust = min(thrust, ramp * self.vehicle.hover)
-        return float(thrust)
+        return thrust
 
     def _restart(self, z: float, vz: float) -> None:
         estimator, sequencer = self._estimator, self._sequencer
         if self._clock == -math.inf:  # the first measurement
             resting = z < self.spec.envelope.ground_band and abs(vz) < STILL
             airborne = not resting if self._airborne is None else self._airborne
-            estimator.altitude, self._setpoint = z, max(z, 1e-3) if airborne else 0.0
+            estimator.altitude, self._setpoint = z, max(z, ABOVE_FLOOR) if airborne else 0.0
             sequencer.begin(HOLD if airborne else IDLE)
             estimator.disturbance = sequencer.airborne_disturbance
         # What the motors did meanwhile is unknown; hover is the guess that commits to nothing.

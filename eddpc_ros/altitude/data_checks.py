@@ -86,8 +86,8 @@ def _excitation(flight: FlightData, learned: Identification) -> Check:
         status,
         "sampled test",
         f"{len(learned.resamples)} predictors refitted on reweighted blocks of the flight",
-        f"{flight.duration:.0f} s of flight, with speed changes of {motion:.2f} m/s in {HORIZON} s, "
-        f"fix the gain to ±{gain:.0%} and the lag to ±{1e3 * latency:.0f} ms",
+        f"{flight.duration:.0f} s of flight, with speed changes of {motion:.2f} m/s, "
+        f"fix the gain to ±{gain:.1%} and the lag to ±{1e3 * latency:.0f} ms",
         "" if status == "pass" else f"Fly {more} s more, {_STEPS}.",
         {
             "seconds": flight.duration,
@@ -155,7 +155,7 @@ def _saturation(flight: FlightData, predictor: Predictor, max_thrust: float) -> 
     )
     status, advice = grade(share, *SATURATED), "Record again with smaller altitude steps."
     if np.quantile(commands, 0.99) > 1.05:
-        finding = f"the log commands up to {commands.max() * max_thrust:.3g}, above the maximum of {max_thrust:g}"
+        finding = f"the log commands up to {commands.max():.0%} of the full thrust, {max_thrust:g}"
         status, advice = "fail", "Give the true maximum thrust, in the log's unit."
     elif spare < SPARE[0]:
         status = worst(status, grade(spare, *SPARE))

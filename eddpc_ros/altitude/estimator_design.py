@@ -19,7 +19,7 @@ def design_estimator(predictor: Predictor, sample_time: float, bandwidth: float)
     pole = np.exp(sample_time * bandwidth * complex(-_DAMPING, np.sqrt(1.0 - _DAMPING**2)))
     rise, speed = predictor.committed(sample_time)[:, 1:]
 
-    # A Kalman filter's bandwidth is the ratio of the two noises; half as much again follows resets sooner.
+    # A Kalman filter's bandwidth is the ratio of the two noises; a little more follows drift.
     ratio = (predictor.speed_noise + 1e-3) / (predictor.altitude_noise + 1e-3)
     follow = float(np.clip(1.5 * ratio, *_ALTITUDE_BANDWIDTH))
     return EstimatorSpec(

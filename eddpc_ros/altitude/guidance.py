@@ -14,6 +14,7 @@ from eddpc_ros.errors import OutsideDomain
 from eddpc_ros.law.law import Law
 
 SURELY_DOWN = 0.75  # m below zero; from there a landing presses harder, in case vz has drifted
+ABOVE_FLOOR = 1e-4  # m; the least height that rounding cannot take below the floor
 MAX_PRESS = 0.15  # m of extra height
 
 
@@ -71,7 +72,7 @@ class PrintedGuidance:
         setpoint = max(setpoint, 0.0)
         try:
             return self._lookup(
-                min(max(max(z, 1e-6) - setpoint, low_e), high_e),
+                min(max(max(z, ABOVE_FLOOR) - setpoint, low_e), high_e),
                 min(max(vz, low_v), high_v),
                 min(max(setpoint, low_s), high_s),
             )

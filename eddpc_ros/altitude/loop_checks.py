@@ -64,7 +64,8 @@ def check_stability(law: Law, spec: ControllerSpec, predictor: Predictor) -> Che
         sign = "; a positive gain has the wrong sign" if max(to_error, to_speed) > 0 else ""
         finding = (
             f"the loop at hover is unstable, with gains of {to_error:+.2g} on the altitude error "
-            f"and {to_speed:+.2g} on the speed against {1e3 * predictor.latency:.0f} ms of lag{sign}"
+            f"and {to_speed:+.2g} on the speed against {1e3 * predictor.latency:.0f} ms of lag"
+            + sign
         )
     status = worst(grade(_either_way(margins), *GAIN_MARGIN), grade(margins.delay, *DELAY_MARGIN))
     return Check(

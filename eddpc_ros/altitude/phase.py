@@ -11,6 +11,8 @@ TAKEOFF_HEIGHT = 0.25  # m gained, or within ARRIVED of the set point, ends a ta
 ARRIVED = 0.05  # m
 TAKEOFF_DISTURBANCE = 0.35  # of the weight; all that a vehicle held to the ground may learn
 CONTACT_THRUST = 0.4  # of the way from least thrust to hover
+MIN_SPREAD = 0.25  # of the weight; that way is no shorter, even after resting on the ground
+DOUBT = 3.0  # evidence of contact fades this many times faster than it grows
 STILL = 0.6  # m/s
 NEAR_GROUND = 1.5  # m; above it, contact must last HIGH_CONTACT times as long
 HIGH_CONTACT = 3.0
@@ -78,7 +80,7 @@ class Sequencer:
 
     def _take_off(self, setpoint: float) -> None:
         estimator = self._estimator
-        least = self.airborne_disturbance - TAKEOFF_DISTURBANCE * self._weight
+        least = min(self.airborne_disturbance, 0.0) - TAKEOFF_DISTURBANCE * self._weight
         estimator.disturbance = max(estimator.disturbance, least)
         # The measured speed ends it too: the vehicle may be lighter, or not on the ground at all.
         if estimator.delivered + estimator.disturbance > 0.0 or (
@@ -102,12 +104,12 @@ class Sequencer:
             carried = estimator.altitude < ARRIVED
         else:
             # Far less than hover thrust and yet no fall: this needs no trust in the altitude.
-            spread = -self.airborne_disturbance - self._least
+            spread = max(-self.airborne_disturbance - self._least, MIN_SPREAD * self._weight)
             carried = estimator.commands[0] <= self._least + CONTACT_THRUST * spread
         if carried and abs(estimator.speed) < STILL:
             self.evidence += seconds
         else:
-            self.evidence = max(self.evidence - 3.0 * seconds, 0.0)
+            self.evidence = max(self.evidence - DOUBT * seconds, 0.0)
             self._remember_hover(seconds)
         patience = 1.0 if estimator.altitude < NEAR_GROUND else HIGH_CONTACT
         if self.evidence >= patience * self._envelope.contact_time:

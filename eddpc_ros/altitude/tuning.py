@@ -52,9 +52,9 @@ class Tuning:
 
 @dataclass(frozen=True)
 class Doubt:
-    """How little the data know: the spreads of gain (a share) and latency (s), and the input's energy.
+    """The spreads of the gain (a share) and the latency (s) that the data leave.
 
-    The energy is the flight's sum of squared accelerations commanded. The default is no doubt.
+    `input_energy` is the flight's sum of squared accelerations commanded.
     """
 
     gain: float = 0.0

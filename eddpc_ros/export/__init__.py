@@ -1,0 +1,1 @@
+"""A law and its controller as dependency-free C99."""
