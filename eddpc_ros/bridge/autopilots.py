@@ -36,7 +36,7 @@ class Autopilot(ABC):
         """Why it must not be flown as it is set up, or nothing."""
 
     @abstractmethod
-    def caution(self, parameters: Parameters) -> str:
+    def caution(self, parameters: Parameters, in_newtons: bool) -> str:
         """What should be set up better, or nothing."""
 
     def parameter_value(self, message: Any) -> float:
@@ -90,9 +90,11 @@ class Px4(Autopilot):
             return "COM_OBL_RC_ACT stops the motors when the link is lost: set it to 5 (Hold)"
         return ""
 
-    def caution(self, parameters: Parameters) -> str:
+    def caution(self, parameters: Parameters, in_newtons: bool) -> str:
         if parameters.get("COM_OBL_RC_ACT") == self._STABILIZED:
             return "COM_OBL_RC_ACT leaves the altitude to the pilot after a lost link: set it to 5"
+        if in_newtons and parameters.get("THR_MDL_FAC") == 0:
+            return "THR_MDL_FAC is 0, so thrust is a motor signal: set it, or leave max_thrust at 1"
         return _long_silence("COM_OF_LOSS_T", parameters)
 
 
@@ -133,7 +135,7 @@ class ArduCopter(Autopilot):
             )
         return ""
 
-    def caution(self, parameters: Parameters) -> str:
+    def caution(self, parameters: Parameters, in_newtons: bool) -> str:
         return _long_silence("GUID_TIMEOUT", parameters)
 
 

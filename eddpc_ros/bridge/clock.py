@@ -6,7 +6,7 @@ import math
 
 DRIFT = 1e-3  # how much slower the autopilot's clock may run unnoticed; crystals do better
 SLEW = 0.25  # the most by which an interval is stretched or shortened to catch up
-LATE = 100_000_000  # ns of delay beyond which the stamps catch up, if it lasts
+LATE = 50_000_000  # ns of delay beyond which the stamps catch up, if it lasts
 STEP = 1_000_000_000  # ns of disagreement that mean one of the clocks has jumped
 PATIENCE = 0.5  # s that a delay must last; a backlog of messages is read in less
 

@@ -56,6 +56,7 @@ class Connection:
         vehicle, waiting = self.vehicle, self._unanswered
         if self.handover.in_control:
             waiting.clear()
-        due = [o for o in waiting if not vehicle.armed or o.state.boot_ms <= vehicle.throttle_ms]
+        off = vehicle.on_ground and not vehicle.armed  # news of arming can be a second late
+        due = [each for each in waiting if off or each.state.boot_ms <= vehicle.throttle_ms]
         del waiting[: len(due)]
-        return [PilotThrottle(o.stamp_ns, vehicle.throttle if vehicle.armed else 0.0) for o in due]
+        return [PilotThrottle(each.stamp_ns, 0.0 if off else vehicle.throttle) for each in due]

@@ -16,12 +16,13 @@ from enum import Enum
 from eddpc_ros.altitude.mode import Mode
 from eddpc_ros.bridge import frames
 from eddpc_ros.bridge.settings import BridgeSettings
-from eddpc_ros.bridge.telemetry import STATE_TIMEOUT, Telemetry
+from eddpc_ros.bridge.telemetry import STATE_TIMEOUT, STATUS_TIMEOUT, Telemetry
 from eddpc_ros.bridge.uplink import Uplink
 
 IDLE = 0.02  # throttle up to which a command means "motors idle"
 AT_REST = 1.0  # m/s; wide, because the estimate runs off after a touchdown
 RETRY = 0.25  # s between requests for a mode
+NEWS_PATIENCE = 0.05  # s to wait for the present mode before handing back
 ENGAGE_PATIENCE = 2.0  # s for the autopilot to enter its external mode
 FALLBACK_TRIES = 2  # requests for the fallback mode, before Land is asked for
 
@@ -76,12 +77,13 @@ class Handover:
     def release(self, now: float, reason: str, alarming: bool = True, land: bool = False) -> None:
         """Stop streaming; `update` then asks for the fallback mode, or for Land on the ground."""
         if self.streaming:
-            grounded = self._vehicle.on_ground or (self.idle and not self._vehicle.climb < -AT_REST)
+            grounded = self._vehicle.on_ground or self._resting
             self._fallback_tries = 0 if land or grounded else FALLBACK_TRIES
             if self.stage is Stage.ENGAGED:
                 self._asked_at = -math.inf
             self._enter(Stage.RELEASING, now)
             self.reason, self.alarming = reason, alarming
+            self._uplink.poll_mode(now, at_once=True)
 
     def command(self, throttle: float, roll: float, pitch: float, now: float) -> None:
         """Pass on a throttle along the body's axis, if engaged. Angles as ROS counts them."""
@@ -106,6 +108,10 @@ class Handover:
         if self.stage is not Stage.STANDBY:
             self._uplink.poll_mode(now)
 
+    @property
+    def _resting(self) -> bool:
+        return self.idle and abs(self._vehicle.climb) < AT_REST
+
     def _send(self, roll: float, pitch: float, now: float) -> None:
         vehicle = self._vehicle
         if vehicle.on_ground or self.stage is Stage.ENGAGING:
@@ -119,6 +125,8 @@ class Handover:
         vehicle = self._vehicle
         if problem := vehicle.fault(now) or vehicle.autopilot.refusal(vehicle.parameters):
             return problem
+        if not self._told_mode_after(now - STATUS_TIMEOUT):
+            return "no heartbeat arrives, so a change of mode would go unseen: check the link"
         if self.command_age(now) > self._settings.command_timeout:
             return "no commands arrive on thrust: is the controller running and enabled?"
         if not -0.001 <= self._throttle <= 1.001:
@@ -162,7 +170,7 @@ class Handover:
         vehicle = self._vehicle
         self._was_armed |= vehicle.armed
         self._has_flown |= vehicle.armed and not vehicle.on_ground
-        if not (self.idle and abs(vehicle.climb) < AT_REST):
+        if not self._resting:
             self._moving_at = now
         settled = now - max(self._moving_at, self._since) > vehicle.autopilot.settling
         if self._was_armed and not vehicle.armed:
@@ -177,8 +185,10 @@ class Handover:
             self.release(now, "the controller idles while the vehicle falls", land=True)
 
     def _update_releasing(self, now: float) -> None:
-        # Each request waits for news of the last, so none overrides a mode that the pilot chose.
-        if not self._told_mode_after(self._asked_at + RETRY):
+        # A request waits for news of the mode, so as not to override what the pilot has just
+        # chosen. Only the first goes out without any: the downlink alone may have failed.
+        awaits_news = not self._told_mode_after(self._since) and now - self._since < NEWS_PATIENCE
+        if awaits_news or not self._told_mode_after(self._asked_at + RETRY):
             return
         if not self._vehicle.external:
             self._enter(Stage.STANDBY, now)

@@ -21,7 +21,10 @@ def summary(bridge: Bridge, now: float) -> tuple[Level, str]:
     line = _doing(connection)
     if problem := vehicle.fault(now) or vehicle.autopilot.refusal(vehicle.parameters):
         return "error", line if problem == handover.reason else f"{line}; {problem}"
-    if caution := vehicle.autopilot.caution(vehicle.parameters) or _slow_link(connection):
+    in_newtons = bridge.settings.max_thrust != 1
+    if caution := vehicle.autopilot.caution(vehicle.parameters, in_newtons) or _slow_link(
+        connection
+    ):
         return "warn", f"{line}; {caution}"
     return "warn" if handover.alarming else "ok", line
 

@@ -68,9 +68,9 @@ class Uplink:
         for name in self._autopilot.parameters:
             self._codec.param_request_read_send(*self._target, name.encode(), -1)
 
-    def poll_mode(self, now: float) -> None:
+    def poll_mode(self, now: float, at_once: bool = False) -> None:
         """PX4 tells its mode once a second, and refuses to stream heartbeats any faster."""
-        if now - self._polled_at >= MODE_POLL_PERIOD:
+        if at_once or now - self._polled_at >= MODE_POLL_PERIOD:
             self._polled_at = now
             self._command(mavlink.MAV_CMD_REQUEST_MESSAGE, mavlink.MAVLINK_MSG_ID_HEARTBEAT)
 

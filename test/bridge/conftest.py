@@ -1,5 +1,7 @@
 import pytest
 
+pytest.importorskip("pymavlink")
+
 
 @pytest.fixture(params=["Px4Peer", "ArduCopterPeer"])
 def kind(request):

@@ -86,9 +86,10 @@ def test_a_dangerous_setup_is_refused_until_it_is_mended(rig, kind, name, value,
         (ArduCopterPeer, "GUID_TIMEOUT", 3.0),
         (Px4Peer, "COM_OF_LOSS_T", 5.0),
         (Px4Peer, "COM_OBL_RC_ACT", 2),
+        (Px4Peer, "THR_MDL_FAC", 0.0),
     ],
 )
-def test_a_poor_answer_to_a_lost_link_is_warned_of(rig, kind, name, value):
+def test_a_poor_setup_is_warned_of(rig, kind, name, value):
     flight = rig(kind)
     flight.peer.parameters[name] = value
     level, line = flight.ready().summary
@@ -146,6 +147,14 @@ def test_a_pilot_who_switches_during_the_take_over_is_not_overruled(rig):
     flight.run(0.5)
     flight.peer.mode = "position"
     flight.run(3)
+    assert (flight.peer.mode, flight.bridge.stage) == ("position", Stage.STANDBY)
+
+
+def test_a_hand_back_does_not_override_a_pilot_who_was_quicker(rig, kind):
+    flight = rig(kind).engaged()
+    flight.peer.mode = "position"
+    flight.bridge.set_controller_mode(Mode.FAILSAFE, flight.now)
+    flight.run(1)
     assert (flight.peer.mode, flight.bridge.stage) == ("position", Stage.STANDBY)
 
 

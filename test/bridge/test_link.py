@@ -105,6 +105,22 @@ def test_noise_and_another_vehicle_on_the_port_change_nothing(rig, kind):
     assert max(odometry.state.position[2] for odometry in flight.odometry) < 3.1
 
 
+def test_a_stream_with_flipped_bits_gives_only_true_states(rig, kind):
+    flight, noise = rig(kind).ready(), random.Random(1)
+    send = flight.peer.write
+
+    def damage(data):
+        damaged = bytearray(data)
+        if noise.random() < 0.05:
+            damaged[noise.randrange(len(data))] ^= 1 << noise.randrange(8)
+        send(damaged)
+
+    flight.peer.write = damage
+    flight.run(10)
+    heights = [odometry.state.position[2] for odometry in flight.odometry]
+    assert len(heights) > 400 and heights == pytest.approx([3] * len(heights), abs=0.05)
+
+
 def test_a_vehicle_with_another_id_is_named_and_left_alone(rig, kind):
     flight = rig(kind, system_id=2).ready()
     assert flight.summary == ("error", "heard system 1, not 2: check system_id")

@@ -1,8 +1,10 @@
 """The real eddpc_mavlink process between ROS and a MAVLink peer."""
 
 import signal
+from pathlib import Path
 
 import pytest
+import yaml
 
 from support.ros import Ros  # isort: skip  (skips this module without ROS)
 
@@ -16,6 +18,7 @@ from support.mavlink_peer import VEHICLE, ArduCopterPeer, Px4Peer
 
 from eddpc_ros.frames import odometry_state, stamp_ns
 from eddpc_ros.nodes import qos
+from eddpc_ros.nodes.mavlink_parameters import PARAMETERS
 from eddpc_sim import AltitudePD
 
 
@@ -54,6 +57,15 @@ class Flight:
         )
         self.ros.spin_until(lambda: self.figures.get("stage") == "engaged", "the take-over")
 
+    def fly_until(self, condition):
+        """A machine that stalls the peer for half a second rightly causes a hand-back."""
+        while True:
+            self.ros.spin_until(lambda: condition() or self.figures["stage"] != "engaged")
+            if self.figures["stage"] == "engaged":
+                return
+            assert "no usable" in self.reports[-1].status[0].message
+            self.engage()
+
 
 def test_it_records_takes_over_climbs_tilts_and_hands_back_when_stopped(tmp_path, kind):
     port = free_port()
@@ -72,8 +84,8 @@ def test_it_records_takes_over_climbs_tilts_and_hands_back_when_stopped(tmp_path
         flight.engage()
         flight.setpoint, tilt = 4.0, ros.publisher(Vector3, "uav/tilt_setpoint")
         ros.node.create_timer(0.05, lambda: tilt.publish(Vector3(x=0.1, y=-0.2)))
-        ros.spin_until(lambda: abs(peer.sim.z - 4) < 0.1, "the climb")
-        ros.spin_until(lambda: peer.sim.truth().euler[:2] == pytest.approx((0.1, -0.2), abs=0.02))
+        flight.fly_until(lambda: abs(peer.sim.z - 4) < 0.1)
+        flight.fly_until(lambda: peer.sim.truth().euler[:2] == pytest.approx((0.1, -0.2), abs=0.02))
         assert peer.mode == "external"
 
         assert flight.node.stop(signal.SIGTERM) == 0
@@ -107,6 +119,12 @@ def test_it_refuses_a_wrong_guid_options_and_arms_only_when_asked(tmp_path):
         assert not peer.armed
         assert ros.call(SetBool, "uav/eddpc_mavlink/arm", data=True).success
         ros.spin_until(lambda: peer.armed, "arming")
+
+
+def test_the_commented_configuration_holds_the_defaults():
+    text = (Path(__file__).parents[2] / "config" / "mavlink.yaml").read_text()
+    values = yaml.safe_load(text)["/**/eddpc_mavlink"]["ros__parameters"]
+    assert values == {parameter.name: parameter.default for parameter in PARAMETERS}
 
 
 def test_a_bad_connection_is_one_line_and_status_2(tmp_path):

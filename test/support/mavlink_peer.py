@@ -169,7 +169,7 @@ class Px4Peer(Peer):
     """Needs a stream before Offboard, and returns to Offboard when a lost stream returns."""
 
     AUTOPILOT, ESTIMATOR, IDLE = mavlink.MAV_AUTOPILOT_PX4, "ESTIMATOR_STATUS", 0.09
-    DEFAULTS = (("COM_OF_LOSS_T", 1.0), ("COM_OBL_RC_ACT", 5), ("THR_MDL_FAC", 0.0))
+    DEFAULTS = (("COM_OF_LOSS_T", 1.0), ("COM_OBL_RC_ACT", 5), ("THR_MDL_FAC", 1.0))
     STREAMS = (("HEARTBEAT", 1.0), ("LOCAL_POSITION_NED", 1.0))
     MODES = MappingProxyType(
         {"external": (6, 0), "altitude": (2, 0), "position": (3, 0), "hold": (4, 3), "land": (4, 6)}

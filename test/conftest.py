@@ -1,0 +1,7 @@
+def pytest_addoption(parser):
+    parser.addoption(
+        "--autopilot",
+        metavar="PORT,PORT",
+        help="fly a simulated PX4 or ArduCopter that is already running and sends MAVLink to these "
+        "two UDP ports on 127.0.0.1, the bridge's and the ground station's: 14540,14550",
+    )
