@@ -19,7 +19,7 @@ from eddpc_ros.law.region import TOLERANCE
 
 _SAMPLES = 300  # of each kind
 _STEP = 1e-6  # across a facet, in half-widths of the domain
-_NEAR = 10 * TOLERANCE
+_NEAR_EDGE = 1e-5  # how sharply the online solver can place the edge of feasibility
 _POINTS_PER_STEP = 2000
 _ACCURACY = 1e-6  # of an input, relative to the largest seen
 
@@ -45,7 +45,12 @@ def sample_points(cells: Sequence[Cell]) -> Array:
 
 
 def disagreements(
-    law: Law, qp: ParametricQP, problem: LeastDistance, points: Array, budget: Budget
+    law: Law,
+    qp: ParametricQP,
+    problem: LeastDistance,
+    points: Array,
+    tolerance: float,
+    budget: Budget,
 ) -> list[Disagreement]:
     """The points at which the law's input, or its having one, is not the online solver's."""
     states = (points @ problem.X[:, :-1] + problem.X[:, -1]).clip(law.lower, law.upper)
@@ -63,7 +68,8 @@ def disagreements(
 
     def explained(index: int) -> bool:
         """Whether the law's answer lies among the QP's at states too near to tell apart."""
-        offsets = _NEAR * np.vstack([np.eye(points.shape[1]), -np.eye(points.shape[1])])
+        distance = _NEAR_EDGE if np.isnan(explicit[index, 0]) else 10 * tolerance
+        offsets = distance * np.vstack([np.eye(points.shape[1]), -np.eye(points.shape[1])])
         nearby = np.vstack([online[index], _online_moves(qp, problem, points[index] + offsets)])
         feasible = nearby[~np.isnan(nearby[:, 0])]
         if np.isnan(explicit[index, 0]) or not len(feasible):

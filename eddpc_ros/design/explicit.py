@@ -21,10 +21,11 @@ from eddpc_ros.design.search_tree import build_tree
 from eddpc_ros.design.walk import Cell, Walk
 from eddpc_ros.errors import InputError, SolverError
 from eddpc_ros.law.law import Law
-from eddpc_ros.law.region import Region
+from eddpc_ros.law.region import TOLERANCE, Region
 
 MAX_REGIONS = 20_000
 MAX_SECONDS = 120.0
+_WIDEST_TOLERANCE = 1e-8  # for a problem whose rounding errors leave gaps between neighbours
 
 
 def solve_explicit(
@@ -42,16 +43,20 @@ def solve_explicit(
     """
     problem, budget = LeastDistance.of(qp), Budget(max_regions, max_seconds, progress)
     walk = critical_regions(problem, budget)
+    tolerance = TOLERANCE
     while True:
-        law = _assemble(qp, problem, walk.cells, budget)
-        wrong = disagreements(law, qp, problem, sample_points(walk.cells), budget)
+        law = _assemble(qp, problem, walk.cells, tolerance, budget)
+        wrong = disagreements(law, qp, problem, sample_points(walk.cells), tolerance, budget)
         if not wrong:
             return law
-        if not walk.explore(_active_sets(problem, np.array([each.point for each in wrong]))):
+        if walk.explore(_active_sets(problem, np.array([each.point for each in wrong]))):
+            continue  # the walk had missed regions
+        if tolerance == _WIDEST_TOLERANCE:
             raise SolverError(
                 f"the explicit law failed its check: {wrong[0].description}. The problem is too "
                 "badly conditioned; bring its weights closer together or shrink the domain"
             )
+        tolerance = _WIDEST_TOLERANCE
 
 
 def critical_regions(problem: LeastDistance, budget: Budget) -> Walk:
@@ -89,11 +94,15 @@ def _deepest_point(problem: LeastDistance) -> Array:
 
 
 def _assemble(
-    qp: ParametricQP, problem: LeastDistance, cells: Sequence[Cell], budget: Budget
+    qp: ParametricQP,
+    problem: LeastDistance,
+    cells: Sequence[Cell],
+    tolerance: float,
+    budget: Budget,
 ) -> Law:
     solutions = np.array([cell.solution for cell in cells])
     moves, loops = (problem.output(value, solutions) for value in (qp.first_move, qp.next_state))
-    tiling = merge_cells(cells, label_maps(moves), budget)
+    tiling = merge_cells(cells, label_maps(moves), tolerance, budget)
     planes, loop_labels = problem.planes_in_state(tiling.planes), label_maps(loops).tolist()
     (gains, offsets), (A, f) = problem.affine_in_state(moves), problem.affine_in_state(loops)
     regions = []

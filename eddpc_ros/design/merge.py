@@ -7,6 +7,7 @@ also bounds the other. The union then has just those facets.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,11 +16,9 @@ from eddpc_ros.design.budget import Budget
 from eddpc_ros.design.polytopes import NONE, extreme_points, heights, label_alike, pack
 from eddpc_ros.design.tiling import Tiling
 from eddpc_ros.design.walk import Cell
-from eddpc_ros.law.region import TOLERANCE
 from eddpc_ros.law.tree import Indices
 
 _SAME_MAP = 1e-10  # relative to the usual size of the maps
-_OVERHANG = TOLERANCE / 5
 _PAIRS_PER_STEP = 20_000
 
 
@@ -30,9 +29,9 @@ def label_maps(maps: Array) -> Indices:
     return label_alike((maps / np.where(scale > 0, scale, 1.0)).reshape(len(maps), -1), _SAME_MAP)
 
 
-def merge_cells(cells: Sequence[Cell], moves: Indices, budget: Budget) -> Tiling:
+def merge_cells(cells: Sequence[Cell], moves: Indices, tolerance: float, budget: Budget) -> Tiling:
     """Merge until no two tiles with the same label in `moves` have a convex union."""
-    tiling, centres = Tiling.of(cells), np.array([cell.centre for cell in cells])
+    tiling, centres = Tiling.of(cells, tolerance), np.array([cell.centre for cell in cells])
     changed = np.ones(len(cells), bool)
     while True:
         leaders, lasts = np.array([(members[0], members[-1]) for members in tiling.cells]).T
@@ -63,19 +62,20 @@ def _facing_pairs(facets: Indices, moves: Indices) -> Indices:
 
 def _convex_pairs(tiling: Tiling, pairs: Indices, *inner_points: Array) -> Indices:
     """The pairs with a convex union. Known points refute most; linear programs decide the rest."""
+    overhang = tiling.tolerance / 5
     for stage in (*inner_points, None):
         for _ in range(2):
             own = tiling.facets[pairs[:, 0]]
             which, columns = np.nonzero((own != NONE) & (own != pairs[:, 2:]))
             planes, others = tiling.planes[own[which, columns]], pairs[which, 1]
             if stage is None:
-                limits = planes[:, -1] + _OVERHANG
+                limits = planes[:, -1] + overhang
                 reach, _ = extreme_points(
                     tiling.planes, tiling.facets[others], planes[:, :-1], limits
                 )
                 beyond = reach > limits
             else:
-                beyond = heights(planes, stage[others]) > _OVERHANG
+                beyond = heights(planes, stage[others]) > overhang
             pairs = np.delete(pairs, which[beyond], axis=0)
             pairs = np.column_stack([pairs[:, 1], pairs[:, 0], pairs[:, 2] ^ 1])
     return pairs
@@ -93,4 +93,5 @@ def _unite(tiling: Tiling, pairs: Sequence[Sequence[int]]) -> tuple[Tiling, np.n
     remaining, numbers = np.unique(into, return_inverse=True)
     owners, columns = np.nonzero(facets != NONE)
     united = pack(numbers[owners], facets[owners, columns], len(remaining))
-    return Tiling(tiling.planes, united, [cells[tile] for tile in remaining]), changed[remaining]
+    merged = replace(tiling, facets=united, cells=[cells[tile] for tile in remaining])
+    return merged, changed[remaining]

@@ -7,11 +7,12 @@ from numpy.typing import ArrayLike
 from scipy.optimize import nnls
 
 from eddpc_ros.common import Array
+from eddpc_ros.design.active_sets import DEPENDENT
 from eddpc_ros.design.least_distance import LeastDistance
 from eddpc_ros.design.qp import ParametricQP
 from eddpc_ros.errors import SolverError
 
-_ROUNDING = 1e-11
+_ROUNDING = 1e-12
 
 
 def solve_online(qp: ParametricQP, x: ArrayLike) -> Array | None:
@@ -40,15 +41,14 @@ def solve_at(problem: LeastDistance, points: Array) -> tuple[Array, np.ndarray]:
     residuals = np.maximum((relaxed * weights).sum(axis=1, keepdims=True) + 1.0, 1e-30)
     v, active = -weights @ M * scales / residuals, weights > 0
 
-    def misses(v: Array) -> np.ndarray:
+    def misses(v: Array, slack: Array) -> np.ndarray:
         errors = v @ M.T - d
-        return (np.where(active, np.abs(errors), errors) > rounding + _ROUNDING * scales).any(
-            axis=1
-        )
+        return (np.where(active, np.abs(errors), errors) > rounding + slack).any(axis=1)
 
-    for index in np.flatnonzero(allowed & misses(v)):  # the formula loses digits where v is long
-        v[index] = np.linalg.lstsq(M[active[index]], d[index, active[index]], rcond=None)[0]
-    v[~allowed | misses(v)] = np.nan
+    for index in np.flatnonzero(allowed & misses(v, _ROUNDING * scales)):
+        # The formula loses digits where v is long.
+        v[index] = np.linalg.lstsq(M[active[index]], d[index, active[index]], rcond=DEPENDENT)[0]
+    v[~allowed | misses(v, _ROUNDING * np.linalg.norm(v, axis=1, keepdims=True))] = np.nan
     return v, active
 
 

@@ -9,10 +9,7 @@ import numpy as np
 from eddpc_ros.common import Array
 from eddpc_ros.design.polytopes import NONE, extreme_points, heights, outline
 from eddpc_ros.design.tiling import Tiling
-from eddpc_ros.law.region import TOLERANCE
 from eddpc_ros.law.tree import Indices
-
-_SLIVER = TOLERANCE / 10  # a tile that reaches less far into a branch only touches it
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +47,7 @@ class Pieces:
 
     def split(self, tiling: Tiling, cuts: Indices) -> Pieces:
         """The next level: branch b becomes 2b below the plane `cuts[b]`, and 2b + 1 above it."""
+        sliver = tiling.tolerance / 10  # a tile that reaches less far into a branch only touches it
         sides = np.column_stack([cuts, cuts ^ 1]).ravel()
         paths = np.column_stack([np.repeat(self.paths, 2, axis=0), sides])
         branches = np.concatenate([2 * self.branches, 2 * self.branches + 1])
@@ -59,12 +57,12 @@ class Pieces:
         points = self.points[parents]
         levels = (points @ planes[:, :-1, None])[:, :, 0] - planes[:, -1:]
 
-        # Where no known point is on this side, look for one, unless a facet already rules it out.
+        # Where no known point is well on this side, look for one, unless a facet already rules it out.
         possible = ~(facets == sides[branches, None] ^ 1).any(axis=1)
-        barely = _SLIVER + 0.05 * np.abs(levels).max(axis=1, initial=0.0)
+        barely = sliver + 0.05 * np.abs(levels).max(axis=1, initial=0.0)
         unsure = np.flatnonzero(possible & (levels.min(axis=1) > -barely))
         members = np.hstack([facets[unsure], self.paths[self.branches[parents[unsure]]]])
-        cutoff = _SLIVER - planes[unsure, -1]
+        cutoff = sliver - planes[unsure, -1]
         depth, found = extreme_points(tiling.planes, members, -planes[unsure, :-1], cutoff)
         possible[unsure] = depth > cutoff
         nearest = levels[unsure].argmin(axis=1)
@@ -89,7 +87,7 @@ class Pieces:
 
 def _pull_below(points: Array, levels: Array) -> Array:
     """Slide each point that is above the plane towards the piece's lowest, until it is on it."""
-    cut = np.flatnonzero(levels.max(axis=1, initial=0.0) > _SLIVER)
+    cut = np.flatnonzero(levels.max(axis=1, initial=0.0) > 0)
     lowest = levels[cut].argmin(axis=1)
     anchors, depths = points[cut, lowest, None], -levels[cut, lowest, None]
     share = depths / (depths + np.maximum(levels[cut], 0.0))

@@ -16,7 +16,7 @@ from eddpc_ros.law.region import TOLERANCE
 from eddpc_ros.law.tree import Indices
 
 NONE = -1
-SAME_PLANE = TOLERANCE / 10  # rows that differ by less are one plane, told apart only by rounding
+_SAME_PLANE = TOLERANCE / 10  # rows that differ by less are one plane, told apart only by rounding
 _PARALLEL = 1e-14
 _BATCH_ENTRIES = 200_000  # keeps a batch of programs in the processor's cache
 
@@ -52,7 +52,9 @@ def facet_balls(
         flat = rows @ frames
         normals, limits = flat[:, :, :-1], -flat[:, :, -1]
         lengths = np.maximum(np.sqrt(np.einsum("prn,prn->pr", normals, normals)), _PARALLEL)
-        limits = np.where((lengths < SAME_PLANE) & (limits > -SAME_PLANE), 1.0, limits + _PARALLEL)
+        limits = np.where(
+            (lengths < _SAME_PLANE) & (limits > -_SAME_PLANE), 1.0, limits + _PARALLEL
+        )
         limits = (limits / lengths).clip(-2 * stretch, 2 * stretch)
         found, points = _largest_balls(normals / lengths[:, :, None], limits, smallest / stretch)
         radii[batch] = stretch * found

@@ -12,20 +12,19 @@ from eddpc_ros.design.budget import Budget
 from eddpc_ros.design.pieces import Pieces
 from eddpc_ros.design.polytopes import NONE, heights, label_sides
 from eddpc_ros.design.tiling import Tiling
-from eddpc_ros.law.region import TOLERANCE
 from eddpc_ros.law.tree import Indices, Tree, chain
 
 _Candidates = tuple[tuple[int, tuple[int, ...]], ...]
 
 _FEW_PIECES = 3
 _MAX_PIECES = 150_000  # in a level; bounds the memory, and the size of the file
-_CLEARLY = 100 * TOLERANCE  # far more than rounding or a dropped sliver can explain
+_CLEARLY = 100  # tolerances: far more than rounding or a dropped sliver can explain
 _TRIALS = 100_000  # pieces times candidate planes, in a level
 
 
 def build_tree(tiling: Tiling, budget: Budget) -> Tree:
-    """The tree over the cube. Tests of a piece's facets pass within `TOLERANCE`; cuts are exact."""
-    sides = label_sides(tiling.planes, _CLEARLY)
+    """The tree over the cube. Tests of a piece's facets pass within tolerance; cuts are exact."""
+    sides = label_sides(tiling.planes, _CLEARLY * tiling.tolerance)
     pieces, generator = Pieces.whole(tiling), np.random.default_rng(0)
     links: list[int | _Candidates] = []  # the root, then below and above for each cut
     cuts: list[int] = []
@@ -57,9 +56,10 @@ def _best_cuts(
     planes = tiling.planes[options].transpose(0, 2, 1)[pieces.branches]
     products = np.empty((pieces.points.shape[1], len(planes), width))
     np.matmul(pieces.points, planes[:, :-1], out=products.transpose(1, 0, 2))
+    margin = _CLEARLY * tiling.tolerance
     starts = np.cumsum(pieces.counts()) - pieces.counts()
-    below = np.add.reduceat(products.min(axis=0) < planes[:, -1] - _CLEARLY, starts, dtype=int)
-    above = np.add.reduceat(products.max(axis=0) > planes[:, -1] + _CLEARLY, starts, dtype=int)
+    below = np.add.reduceat(products.min(axis=0) < planes[:, -1] - margin, starts, dtype=int)
+    above = np.add.reduceat(products.max(axis=0) > planes[:, -1] + margin, starts, dtype=int)
     costs = np.where(np.minimum(below, above) > 0, below**2 + above**2, np.inf)
     best = options[np.arange(len(options)), costs.argmin(axis=1)]
     return np.where(np.isfinite(costs.min(axis=1)), best, NONE)
@@ -89,7 +89,8 @@ def _candidates(tiling: Tiling, pieces: Pieces, facing: np.ndarray) -> list[_Can
     tested = facing | outer
     if len(tiling.planes):  # a sliver's neighbours may be missing, so its close facets all stay
         middles = pieces.points.mean(axis=1, keepdims=True)
-        tested |= (facets != NONE) & (heights(tiling.planes[facets], middles) > -_CLEARLY)
+        close = heights(tiling.planes[facets], middles) > -_CLEARLY * tiling.tolerance
+        tested |= close & (facets != NONE)
     sizes, counts = tested.sum(axis=1), pieces.counts()
     planes, ends = facets[tested].tolist(), np.cumsum(sizes).tolist()
     entries = [
@@ -116,6 +117,6 @@ def _link(tiling: Tiling, cuts: list[int], links: list[int | _Candidates]) -> Tr
     cutting = [list(node) for node in zip(cuts, children[::2], children[1::2], strict=True)]
     nodes = np.array(cutting + tests, np.int64).reshape(-1, 3)
     nodes[len(cuts) :, 0] += len(tiling.planes)
-    widened = tiling.planes + TOLERANCE * np.eye(tiling.planes.shape[1])[-1]
+    widened = tiling.planes + tiling.tolerance * np.eye(tiling.planes.shape[1])[-1]
     used, nodes[:, 0] = np.unique(nodes[:, 0], return_inverse=True)
     return Tree(np.vstack([tiling.planes, widened])[used], nodes, root)

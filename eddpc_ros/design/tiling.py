@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from eddpc_ros.common import Array
-from eddpc_ros.design.polytopes import NONE, SAME_PLANE, label_sides, pack
+from eddpc_ros.design.polytopes import NONE, label_sides, pack
 from eddpc_ros.design.walk import Cell
 from eddpc_ros.law.tree import Indices
 
@@ -22,25 +22,27 @@ class Tiling:
         planes: half-spaces; `planes[i ^ 1]` is the other side of `planes[i]`.
         facets: for each tile, its rows of `planes`, in the form that `polytopes` takes.
         cells: for each tile, the critical regions whose union it is.
+        tolerance: how far apart neighbours may be, from rounding or a dropped thin region.
     """
 
     planes: Array
     facets: Indices
     cells: Sequence[tuple[int, ...]]
+    tolerance: float
 
     @classmethod
-    def of(cls, cells: Sequence[Cell]) -> Tiling:
+    def of(cls, cells: Sequence[Cell], tolerance: float) -> Tiling:
         """One tile for each cell. Of a plane's copies the first is kept."""
         rows = np.vstack([cell.facets for cell in cells])
         owners = np.repeat(np.arange(len(cells)), [len(cell.facets) for cell in cells])
-        this_side, other_side = label_sides(rows, SAME_PLANE)
+        this_side, other_side = label_sides(rows, tolerance / 10)
         flipped = other_side < this_side
         labels = np.minimum(this_side, other_side)
         _, first, plane = np.unique(labels, return_index=True, return_inverse=True)
         upright = np.where(flipped[first, None], -rows[first], rows[first])
         planes = np.stack([upright, -upright], axis=1).reshape(-1, rows.shape[1])
         facets = pack(owners, 2 * plane + flipped, len(cells))
-        return cls(planes, facets, [(index,) for index in range(len(cells))])
+        return cls(planes, facets, [(index,) for index in range(len(cells))], tolerance)
 
     @cached_property
     def unshared(self) -> np.ndarray:
