@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+import contextlib
+
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.optimize import nnls
+from scipy.optimize import lsq_linear, nnls
 
 from eddpc_ros.common import Array
 from eddpc_ros.design.active_sets import DEPENDENT
 from eddpc_ros.design.least_distance import LeastDistance
 from eddpc_ros.design.qp import ParametricQP
-from eddpc_ros.errors import SolverError
 
 _ROUNDING = 1e-12
+# These releases solve the normal equations, which fails on nearly parallel constraints.
+_NNLS_IS_ACCURATE = not scipy.__version__.startswith(("1.12.", "1.13.", "1.14."))
 
 
 def solve_online(qp: ParametricQP, x: ArrayLike) -> Array | None:
@@ -55,7 +59,9 @@ def solve_at(problem: LeastDistance, points: Array) -> tuple[Array, np.ndarray]:
 def _nonnegative_least_squares(M: Array, d: Array) -> Array:
     target = np.zeros(M.shape[1] + 1)
     target[-1] = -1.0
-    try:
-        return nnls(np.concatenate([M.T, d[None]]), target, maxiter=30 * len(M))[0]
-    except (RuntimeError, np.linalg.LinAlgError) as error:
-        raise SolverError("the online QP solver failed: rescale the weights and limits") from error
+    matrix, steps = np.concatenate([M.T, d[None]]), 30 * len(M)
+    if _NNLS_IS_ACCURATE:
+        with contextlib.suppress(RuntimeError):
+            return nnls(matrix, target, maxiter=steps)[0]
+    slower = lsq_linear(matrix, target, (0.0, np.inf), "bvls", tol=1e-15, max_iter=steps)
+    return np.where(slower.active_mask == 0, slower.x, 0.0)

@@ -47,7 +47,7 @@ class Pieces:
 
     def split(self, tiling: Tiling, cuts: Indices) -> Pieces:
         """The next level: branch b becomes 2b below the plane `cuts[b]`, and 2b + 1 above it."""
-        sliver = tiling.tolerance / 10  # a tile that reaches less far into a branch only touches it
+        sliver = tiling.tolerance / 10  # a tile that reaches no further only touches the branch
         sides = np.column_stack([cuts, cuts ^ 1]).ravel()
         paths = np.column_stack([np.repeat(self.paths, 2, axis=0), sides])
         branches = np.concatenate([2 * self.branches, 2 * self.branches + 1])

@@ -131,7 +131,7 @@ def _largest_balls(normals: Array, limits: Array, smallest: float) -> tuple[Arra
 
 
 def _frames(planes: Array, stretch: float) -> Array:
-    """For each plane, the map from [t, 1], with t its own coordinates over `stretch`, to [y, -1]."""
+    """For each plane, the map from [t, 1], t its own coordinates over `stretch`, to [y, -1]."""
     normals, size = planes[:, :-1], planes.shape[1] - 1
     mirror = normals + np.copysign(np.eye(size)[-1], normals[:, -1:])  # Householder's
     outer = mirror[:, :, None] * mirror[:, None, :] / np.abs(mirror[:, -1:, None])
