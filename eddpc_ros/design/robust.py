@@ -21,6 +21,7 @@ from eddpc_ros.errors import DataError
 
 MAX_PAST = 20  # samples
 WINDOWS_PER_UNKNOWN = 5  # no regression is attempted on fewer
+WEAK = 30.0  # the predicted energy, in noise variances beyond chance, that earns half the trust
 CHANCE = 1e-3  # how often inputs that do nothing are let through
 
 
@@ -94,16 +95,26 @@ def _check_inputs_act(windows: Windows) -> None:
 
 
 def _instruments(windows: Windows) -> Array:
-    _, depth, n = windows.states.shape
-    state, applied = windows.states[:, -2], windows.inputs[:, -2]
-    history = _history(windows, 0, depth - 2)
-    expected = history @ regress(state, history)
-    surprise = state - expected
-    # Each earlier sample also fits a little of w(t) by chance; take that share back out.
-    fitted = column_rank(history)
-    overfit = max(0, fitted - n - 1) / (windows.count - fitted)
+    """The state, less most of what the past does not predict; the input, less its reaction."""
+    history, applied = _history(windows, 0, windows.states.shape[1] - 2), windows.inputs[:, -2]
+    state = np.linalg.qr(windows.states[:, -2])[0]
+    surprise = state - history @ regress(state, history)
     reaction = noise_basis(surprise, state)
-    return np.hstack([expected - overfit * surprise, applied - reaction @ (reaction.T @ applied)])
+    _, singular, directions = np.linalg.svd(surprise, full_matrices=False)
+    removed = _removed(singular**2, column_rank(history), windows.count)
+    cleaned = state @ directions.T - surprise @ directions.T * removed
+    return np.hstack([cleaned, applied - reaction @ (reaction.T @ applied)])
+
+
+def _removed(unpredicted: Array, fitted: int, count: int) -> Array:
+    """How much of the surprise to remove in each direction, given its share of the variance there.
+
+    A little more than all of it, since `fitted` regressors also fit some noise by chance. But where
+    the past predicts little more than chance, the instrument is weak and the estimate would be
+    wild: there this fades to 0, which is least squares.
+    """
+    strength = (1 - unpredicted) * (count - fitted) / (fitted + WEAK)
+    return count / (count - fitted) * strength**2 / (strength**2 + unpredicted**2)
 
 
 def _history(windows: Windows, start: int, stop: int) -> Array:

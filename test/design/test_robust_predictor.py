@@ -63,6 +63,13 @@ def test_it_beats_least_squares_on_random_unstable_plants_in_closed_loop(n, m):
     assert np.median(ratios) < 0.5
 
 
+def test_it_is_not_wild_where_the_inputs_barely_move_one_direction_of_the_state():
+    plant = np.diag([0.9, 0.88]), np.ones((2, 1))
+    sets = [record(np.random.default_rng(seed), *plant, 100, 10) for seed in range(40)]
+    worst = max(error(least_squares(*data), plant) for data in sets)
+    assert max(error(estimate(*data), plant) for data in sets) < 1.2 * worst
+
+
 def test_it_is_least_squares_where_the_measurements_are_exact():
     gain = lqr_gain(*UNSTABLE)
     exact = record(np.random.default_rng(0), *UNSTABLE, gain=gain)
