@@ -141,7 +141,7 @@ def _rechecked(P: Array, rates: Array) -> Outcome:
     worst = float(rates.max())
     if not worst < 1 - _STRICT:
         return Outcome(None, "undecided: the solver's answer fails the check by eigenvalues")
-    finding = f"feasible: by eigenvalues, xᵀPx shrinks by at least {100 * (1 - worst):.2g} % a step"
+    finding = f"feasible: by eigenvalues, xᵀPx shrinks by at least {100 * (1 - worst):.2g}% a step"
     return Outcome(True, finding, {"P": P.tolist(), "contraction": worst})
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from eddpc_ros.cli.console import show_progress
 from eddpc_ros.errors import InputError
-from eddpc_ros.files import write_atomically
+from eddpc_ros.files import check_replaceable, write_atomically
 from eddpc_ros.report.style import require_matplotlib
 from eddpc_ros.reproduce.experiments import run_experiments
 from eddpc_ros.reproduce.figures import FIGURES, save_figures
@@ -51,14 +51,10 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _prepare(folder: Path) -> None:
     """Make the folder. Files in it are replaced only if an earlier run wrote them."""
-    summary = folder / SUMMARY
-    if summary.is_file():
-        with open(summary, "rb") as file:
-            if file.read(len(HEADING)) == HEADING.encode():
-                return
-    for path in (folder / name for name in (SUMMARY, *FIGURES)):
-        if os.path.lexists(path):
-            raise InputError(f"{path} exists and is not from this command: choose another folder")
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file: choose a folder")
     folder.mkdir(parents=True, exist_ok=True)
+    check_replaceable(folder / SUMMARY, HEADING, "from this command")
+    if not (folder / SUMMARY).exists():
+        for path in filter(os.path.lexists, (folder / name for name in FIGURES)):
+            raise InputError(f"{path} exists and is not from this command: choose another name")

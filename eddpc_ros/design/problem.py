@@ -63,9 +63,10 @@ class Problem:
         return len(self.R)
 
     def to_dict(self) -> dict[str, Any]:
-        """The weights, the horizon and the limits, as JSON values."""
+        """The weights, the horizon and the limits, as JSON values. Empty matrices are left out."""
         names = ("Q", "R", "P", "horizon", "Cx", "Cu", "Cp", "d")
-        return {name: np.asarray(getattr(self, name)).tolist() for name in names}
+        values = {name: np.asarray(getattr(self, name)) for name in names}
+        return {name: value.tolist() for name, value in values.items() if value.size}
 
     def __repr__(self) -> str:
         return (

@@ -131,7 +131,7 @@ def _law(law: Law, spec: ControllerSpec, evidence: Record) -> Html:
     lead = (
         f"{len(plane.faces)} of the {len(law.regions)} regions meet the plane through "
         f"{', '.join(f'{name} = {plain(value)}' for name, value in others)}. In each, the "
-        "acceleration above hover is an affine function: red pushes up, blue lets it fall. "
+        "acceleration above hover is an affine function: orange pushes up, blue lets it fall. "
     )
     lead += "The certificate holds inside the ellipse." if certified else "No set is certified."
     drawn = picture("The law's partition and surface", (10, 4.4), draw_law, plane, certified)

@@ -29,7 +29,9 @@ def draw_flight(figure: Figure, columns: Columns, title: str = "") -> None:
 
     Optional columns: setpoint (m), and z_low with z_high (m), a band around the altitude.
     """
-    altitude, speed, command = figure.subplots(3, sharex=True, height_ratios=(2, 1, 1))
+    altitude, speed, command = figure.subplots(
+        3, sharex=True, height_ratios=(2, 1, 1), subplot_kw={"xmargin": 0}
+    )
     t = columns["t"]
     altitude.plot(t, columns["z"], color=BLUE, label="altitude")
     if "setpoint" in columns:
@@ -44,5 +46,4 @@ def draw_flight(figure: Figure, columns: Columns, title: str = "") -> None:
     name, label = ("thrust", "thrust, N") if "thrust" in columns else ("throttle", "throttle")
     command.plot(t, columns[name], color=ORANGE, lw=1.2)
     command.set(ylabel=label, xlabel="time, s")
-    command.autoscale(axis="x", tight=True)
     figure.align_ylabels()

@@ -57,7 +57,7 @@ def _law(law: Law, origin: Array) -> Html:
     inputs = range(min(len(law.regions[0].offset), MAX_INPUTS_DRAWN))
     planes = [Plane.of(law, origin, basis, ("x1", "x2", f"u{i + 1}"), i) for i in inputs]
     lead = (
-        "The input is affine in each region: red where it is positive, blue where it is negative. "
+        "The input is affine in each region: orange where it is positive, blue where negative. "
         "In a blank area the limits cannot be met."
     )
     if len(origin) > 2:

@@ -44,7 +44,7 @@ class Plane:
         return np.column_stack([vertices.min(axis=0), vertices.max(axis=0)])
 
     def colours(self) -> Array:
-        """Blue where a region's mean input is negative, red where it is positive."""
+        """Blue where a region's mean input is negative, orange where it is positive."""
         from matplotlib.colors import LinearSegmentedColormap
 
         low, high = self.limits[2]
@@ -108,6 +108,6 @@ def _draw_surface(axes: Any, plane: Plane) -> None:
         axes.set(**{f"{axis}lim": (low - flat, high + flat), f"{axis}label": label})
         getattr(axes, f"{axis}axis").set_pane_color(FAINT, 0.3)
     axes.locator_params(nbins=5)
-    axes.view_init(elev=30, azim=62)
+    axes.view_init(elev=30, azim=42)
     axes.set_box_aspect((4, 4, 2.6), zoom=0.94)
     axes.set_title("Surface")

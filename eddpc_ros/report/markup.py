@@ -63,7 +63,7 @@ def plain(value: object) -> str:
         return "[" + ", ".join(map(plain, value)) + "]"
     if isinstance(value, bool):
         return "yes" if value else "no"
-    return f"{value:.4g}" if isinstance(value, float) else str(value)
+    return f"{value + 0.0:.4g}" if isinstance(value, float) else str(value)
 
 
 def _opening(element: str, attributes: dict[str, str]) -> str:

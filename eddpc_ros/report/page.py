@@ -8,8 +8,8 @@ from typing import Any
 
 from eddpc_ros.certify.lmi import paper_tests
 from eddpc_ros.certify.verdict import Verdict
-from eddpc_ros.errors import EddpcError, InputError, LawFileError
-from eddpc_ros.files import write_atomically
+from eddpc_ros.errors import EddpcError, LawFileError
+from eddpc_ros.files import check_replaceable, write_atomically
 from eddpc_ros.law.law import Law
 from eddpc_ros.report import altitude_sections, general_sections
 from eddpc_ros.report.flight_plot import FLIGHT_SIZE, Columns, draw_flight
@@ -64,15 +64,7 @@ def check_report_destination(path: str | os.PathLike[str]) -> None:
     Raises MissingDependency too, so that a command can refuse before it does any work.
     """
     require_matplotlib()
-    if not os.path.isdir(os.path.dirname(os.path.realpath(path))):
-        raise InputError(f"cannot write {path}: its folder does not exist")
-    if not os.path.exists(path):
-        return
-    if os.path.isfile(path):
-        with open(path, "rb") as file:
-            if file.read(len(_START)) in (b"", _START.encode()):
-                return
-    raise InputError(f"{path} exists and is not a report: choose another name")
+    check_replaceable(path, _START, "a report")
 
 
 def write_report(law: Law, path: str | os.PathLike[str], flown: Columns | None = None) -> None:

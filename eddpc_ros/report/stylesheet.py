@@ -41,6 +41,7 @@ table { width: 100%; border-collapse: collapse; font-size: .9rem;
 th, td { padding: .3rem 1rem .3rem 0; text-align: left; vertical-align: top; }
 th { color: var(--soft); font-weight: 600; }
 td { border-top: 1px solid var(--line); }
+.columns td:first-child { white-space: nowrap; color: var(--soft); }
 .columns { display: grid; grid-template-columns: repeat(auto-fit, minmax(15rem, 1fr));
   gap: 0 2rem; }
 summary { cursor: pointer; color: #0065a0; }

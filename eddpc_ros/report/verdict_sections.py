@@ -13,7 +13,7 @@ _URGENCY = ("fail", "warn", "pass", "info")
 def outcome(verdict: Verdict) -> tuple[str, str, str]:
     """The verdict's colour class, its headline, and a sentence under that."""
     if verdict.failures:
-        return "fail", "Failed", "Do not fly it: " + verdict.reason()
+        return "fail", "Failed", f"Do not fly it. {_capital(verdict.reason())}"
     if not verdict.passed:
         return "info", "Not checked", "Nothing on this page says that the law is safe to use."
     warned = [check.name for check in verdict.checks if check.status == "warn"]
@@ -31,7 +31,8 @@ def banner(verdict: Verdict, about: str, figures: Iterable[tuple[str, str]]) -> 
 def checks_section(checks: Sequence[Check]) -> Html:
     lead = (
         "Under each finding is what kind of evidence it is, and which model it is about. "
-        "Lines marked “info” never decide."
+        "The paper's tests never decide: they can pass a bad law, and they fail a good one whose "
+        "input saturates on a plant that is not stable by itself."
     )
     ordered = sorted(checks, key=lambda check: _URGENCY.index(check.status))
     return section("Checks", lead, *map(_check, ordered))

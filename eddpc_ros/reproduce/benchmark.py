@@ -9,10 +9,12 @@ from scipy.linalg import solve_discrete_lyapunov
 
 from eddpc_ros.common import Array
 from eddpc_ros.design.condense import condense
-from eddpc_ros.design.dataset import average_experiments
+from eddpc_ros.design.dataset import Dataset, average_experiments
 from eddpc_ros.design.explicit import solve_explicit
+from eddpc_ros.design.paper import least_squares_step
 from eddpc_ros.design.predictor import Predictor
 from eddpc_ros.design.problem import Problem
+from eddpc_ros.design.terminal import riccati_weight
 from eddpc_ros.law.law import Law
 
 Controller = Callable[[Array], Array]
@@ -35,6 +37,16 @@ def problem(P: Array | None = None) -> Problem:
 def oracle(*, transposed: bool = True) -> Law:
     """Explicit MPC on the true model, with P = APAᵀ + Q, or with the correct P = AᵀPA + Q."""
     P = solve_discrete_lyapunov(A if transposed else A.T, Q)
+    return _model_based(A, B, P)
+
+
+def least_squares_law(inputs: Array, states: Array) -> Law:
+    """The robust method's problem, on a model fitted by plain least squares."""
+    model = least_squares_step(Dataset.of(inputs, states, len(R), len(Q)))
+    return _model_based(*model, riccati_weight(*model, Q, R))
+
+
+def _model_based(A: Array, B: Array, P: Array) -> Law:
     return solve_explicit(condense(problem(P), Predictor.from_step(A, B, HORIZON)))
 
 

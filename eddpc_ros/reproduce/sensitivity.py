@@ -13,12 +13,13 @@ from eddpc_ros.reproduce import benchmark
 
 @dataclass(frozen=True, eq=False)
 class Sweep:
-    """Costs at one noise level: the paper's law by γ and data set, the robust one by data set."""
+    """Costs at one noise level: the paper's law by γ and data set, the others by data set."""
 
     snr_db: float
     experiments: int
     gammas: Array
     paper: Array
+    least_squares: Array
     robust: Array
 
     @property
@@ -36,5 +37,6 @@ def sweep(
     for gamma in gammas:
         progress(f"benchmark at {snr_db:g} dB, N = {experiments}, gamma = {gamma:g}")
         paper.append([benchmark.cost(learn(problem, *data, "paper", gamma)) for data in sets])
+    plain = [benchmark.cost(benchmark.least_squares_law(*data)) for data in sets]
     robust = [benchmark.cost(learn(problem, *data)) for data in sets]
-    return Sweep(snr_db, experiments, gammas, np.array(paper), np.array(robust))
+    return Sweep(snr_db, experiments, gammas, *map(np.array, (paper, plain, robust)))

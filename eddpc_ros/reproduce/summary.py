@@ -21,7 +21,7 @@ _FEASIBILITY = {True: "feasible", False: "infeasible", None: "undecided"}
 
 def summarise(results: Results) -> str:
     sweeps = [*results.by_noise, *results.by_averaging[1:]]
-    sweep_head = ("SNR", "Experiments", "Best γ", "Paper's law at that γ", "Robust, untuned")
+    sweep_head = ("SNR", "Experiments", "Best γ", "Paper's law", "Least squares", "Robust")
     trial_head = ("Law", "Set points held", "Gains on error, speed", "Common LMI", "Verdict")
     flight_head = ("Take-off settles", f"Altitude at {SECONDS:g} s", "Landing settles", "Touchdown")
     parts = (
@@ -58,7 +58,7 @@ def _benchmark_rows(results: Results) -> Iterable[Sequence[str]]:
 
 def _sweep_row(sweep: Sweep) -> Sequence[str]:
     setting = f"{sweep.snr_db:g} dB", str(sweep.experiments), f"{sweep.gammas[sweep.best]:.3g}"
-    return (*setting, _spread(sweep.paper[sweep.best]), _spread(sweep.robust))
+    return (*setting, *map(_spread, (sweep.paper[sweep.best], sweep.least_squares, sweep.robust)))
 
 
 def _trial_row(trial: Trial) -> Sequence[str]:
