@@ -14,6 +14,7 @@ from eddpc_ros.errors import InputError
 from eddpc_ros.text_input import detect_encoding, nearest
 
 MAX_BYTES = 64 * 1024
+_MAX_BRACKETS = 200
 _NULL = "tag:yaml.org,2002:null"
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
@@ -57,6 +58,8 @@ def _entries(path: str | os.PathLike[str]) -> list[tuple[yaml.Node, yaml.Node]]:
     if len(raw) > MAX_BYTES:
         raise InputError(f"{path} is over {MAX_BYTES // 1024} kB: it is not a settings file")
     text = raw.decode(detect_encoding(raw), "replace").replace("\xa0", " ").expandtabs(2)
+    if text.count("[") + text.count("{") > _MAX_BRACKETS:  # PyYAML is slow on deep nesting
+        raise InputError(f"{path} has over {_MAX_BRACKETS} brackets: it is not a settings file")
     try:
         documents = list(yaml.compose_all(text, yaml.SafeLoader))
     except (yaml.YAMLError, RecursionError) as error:

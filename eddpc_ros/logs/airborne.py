@@ -36,7 +36,10 @@ def rough_hover(tracks: list[Track]) -> float:
         speed = moving_mean(track.vz, track.samples(0.5))
         change = abs(speed - moving_mean(speed, track.samples(4.0)))
         motion.append(moving_mean(change, track.samples(2.0)).clip(0.01, 0.3))
-    return weighted_median(lift, (lift * np.concatenate(motion)) ** 2)
+    weights = np.concatenate(motion) ** 2
+    # Weighting by lift discounts an estimate that wanders on the ground, but overstates hover.
+    flying = lift >= 0.4 * weighted_median(lift, weights * lift**2)
+    return weighted_median(lift[flying], weights[flying])
 
 
 def cut_ground_and_resets(tracks: list[Track]) -> Cuts:
@@ -86,11 +89,13 @@ def _climb_misfit(track: Track) -> Array:
 
 
 def _never_moves(track: Track, noise: _Noise) -> bool:
-    """Still, and so near the estimator's origin that a steady hover is the less likely reading."""
+    """Still, and no steady hover: at the estimator's origin, or deaf to large changes of lift."""
     width = track.samples(0.5)
     z, vz = moving_mean(track.z, width), moving_mean(track.vz, width)
     is_low = abs(z).max() < 0.3 + 5 * noise.z / width**0.5
-    return bool(is_low and spread(vz) < 0.03 + 1.5 * noise.vz / width**0.5)
+    lift = moving_mean(track.lift, 3 * width)
+    is_still = abs(vz).max() < 0.1 + 4.5 * noise.vz / width**0.5
+    return bool(is_still and (is_low or lift.min() < 0.5 * lift.max()))
 
 
 def _supported(track: Track, hover: float, noise: _Noise) -> np.ndarray:
@@ -100,16 +105,16 @@ def _supported(track: Track, hover: float, noise: _Noise) -> np.ndarray:
     doubt = 5 * noise.vz * (2 / width) ** 0.5
     lifts = _possible_lifts(track, hover)
     supported = np.zeros(len(track), bool)
-    for seconds in (0.5, 1.5):
+    # Over a short time only true rest tells the ground from a gust.
+    for seconds, leeway in ((0.5, 0.08), (1.5, 0.2)):
         n = track.samples(seconds)
         deficit = 1 - np.max([window_mean(lift, 0, n) for lift in lifts], axis=0) / hover
         fall = GRAVITY * deficit * seconds
-        later = np.roll(speed, -n)
-        evident = (deficit > _LEAST_DEFICIT) & (0.8 * fall > doubt) & (speed - later < 0.2 * fall)
-        evident &= np.minimum(speed, later) > -0.25 * GRAVITY * deficit  # else drag may carry it
-        if seconds < 1:  # over so short a time only rest tells the ground from a gust
-            midway = np.roll(speed, -n // 2)
-            evident &= np.ptp([speed, midway, later], axis=0) < 0.08 * fall + 0.6 * doubt
+        speeds = np.array([np.roll(speed, -(n * quarter // 4)) for quarter in range(5)])
+        evident = (deficit > _LEAST_DEFICIT) & (0.8 * fall > doubt)
+        evident &= np.ptp(speeds, axis=0) < leeway * fall + 0.6 * doubt
+        evident &= speeds[0] - speeds[-1] < 0.2 * fall
+        evident &= speeds.min(axis=0) > -0.25 * GRAVITY * deficit  # else drag may carry it
         evident[-n:] = False
         supported |= widen(evident, 0, n) & (lifts[0] < (1 - _LEAST_DEFICIT / 2) * hover)
     return supported

@@ -62,11 +62,12 @@ def _align_pass(
 ) -> tuple[list[Track], list[DroppedSpan]]:
     counts = timeline.periods_between(z.t, period)
     is_gap = (counts > 1) & (np.diff(z.t) > LONGEST_HOLE)
-    counts = np.append(np.where(is_gap, 1, counts), 1)
+    is_break = is_gap | np.isin(z.t[:-1], disorder)
+    counts = np.append(np.where(is_break, 1, counts), 1)
     source = np.repeat(np.arange(len(z)), counts)  # the newest real sample at each row
     age = np.arange(len(source)) - np.repeat(np.cumsum(counts) - counts, counts)
     t = z.t[source] + age * (np.append(np.diff(z.t), 0) / counts)[source]
-    gap_after = np.append(is_gap, True)[source]
+    gap_after = np.append(is_break, True)[source]
 
     vz = _speed(signals["vz"], z.t, period)[source]
     command = _command(signals["command"], t, np.where(gap_after, t + period, np.roll(t, -1)))
@@ -88,8 +89,8 @@ def _align_pass(
     bad_rows = {GROUND: landed & np.any(list(bad_rows.values()), axis=0), **bad_rows}
     gap = "gap in the log"
     bad_steps = {
-        gap: gap_after[:-1],
         "repeated or backward stamps": np.isin(t[:-1], disorder),
+        gap: gap_after[:-1],
         "estimator reset": np.diff(resets) != 0,
     }
     tracks, dropped = cut(track, bad_rows, bad_steps)
@@ -136,4 +137,6 @@ def _off_rate(track: Track, gap_after: np.ndarray) -> np.ndarray:
         return np.zeros(len(track), bool)
     steps = np.where(gap_after, 1.0, np.diff(track.t, append=0.0) / track.period)
     pace = moving_mean(steps, window)
-    return (abs(pace - 1) > 0.15) | (moving_mean(track.filled.astype(float), window) > 0.48)
+    return (abs(pace - 1) > timeline.OFF_PACE) | (
+        moving_mean(track.filled.astype(float), window) > 0.48
+    )

@@ -48,13 +48,13 @@ def find_layout(path: Path) -> Layout:
     """The header is the last full row of words above the first row of numbers, bar a unit row."""
     with _open_text(path) as file:
         lines = re.split(r"\r\n|\r|\n", file.read(_HEAD_CHARACTERS))[:_HEAD_LINES]
-    layouts = [layout for delimiter in _DELIMITERS if (layout := _try_layout(lines, delimiter))]
+    layouts = [fit for delimiter in _DELIMITERS if (fit := _try_layout(lines, delimiter))]
     if not layouts:
         raise InputError(
             f"{path} has no header above rows of numbers: a CSV log starts with a line "
             "such as t,z,vz,throttle"
         )
-    return max(layouts, key=lambda layout: (layout.delimiter != " ", len(layout.header)))
+    return max(layouts, key=lambda fit: (fit[1].delimiter != " ", fit[0], len(fit[1].header)))[1]
 
 
 def read_columns(path: Path, layout: Layout, indices: Sequence[int]) -> list[Column]:
@@ -96,26 +96,25 @@ def _split(line: str, delimiter: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
-def _try_layout(lines: list[str], delimiter: str) -> Layout | None:
+def _try_layout(lines: list[str], delimiter: str) -> tuple[float, Layout] | None:
+    """The table as `delimiter` would cut it, with the share of numbers in its first row."""
     rows = [_split(line, delimiter) for line in lines]
     worded: list[list[str]] = []
     for number, row in enumerate(rows):
         filled = [cell for cell in row if cell]
         numbers = sum(map(is_number, filled))
-        if worded and numbers >= 2 and 3 * numbers >= len(filled) and len(row) >= 3:
+        is_numeric = numbers >= 2 and 3 * numbers >= len(filled) and len(row) >= 3
+        if worded and is_numeric:
             header, units = _header_and_units(worded)
-            cells = (cell for row in rows[number:] for cell in row[:64])
             header[0] = header[0].lstrip("#%\ufeff ")
-            return Layout(delimiter, decimal_mark(cells), tuple(header), tuple(units), number)
-        if len(filled) >= 3 and not (
-            worded and filled[0].startswith("#") and _is_remark(row, worded)
-        ):
+            mark = decimal_mark(cell for row in rows[number:] for cell in row[:64])
+            return numbers / len(filled), Layout(
+                delimiter, mark, tuple(header), tuple(units), number
+            )
+        is_remark = worded and row[:1] and row[0].startswith("#") and len(row) != len(worded[-1])
+        if len(filled) >= 3 and not is_numeric and not (is_remark and worded[-1][0][:1] != "#"):
             worded.append(row[1:] if delimiter == " " and row[0] in "#%" else row)
     return None
-
-
-def _is_remark(row: list[str], worded: list[list[str]]) -> bool:
-    return len(row) < len(worded[-1])
 
 
 def _header_and_units(worded: list[list[str]]) -> tuple[list[str], list[str]]:
@@ -153,10 +152,12 @@ def _data_rows(
 
 
 def _whole_lines(file: TextIO, layout: Layout) -> Iterator[str]:
-    """The lines of data, without remarks and the zeros that a power loss leaves."""
+    """The lines of data: no remarks, nor the zeros or half a number left by a power loss."""
     for line in islice(file, layout.lines_before_data, None):
         if not line.startswith("#") or line[:4].upper() == "#N/A":
-            yield line.replace("\0", "")
+            line = line.replace("\0", "")
+            if line.endswith(("\n", "\r")) or not re.search(r"\d[eE][-+]?$", line):
+                yield line
 
 
 def _holds_data(row: list[str], indices: Sequence[int]) -> bool:

@@ -74,7 +74,7 @@ def _survey(log: FlightLog) -> _Survey:
         if log.problem:
             raise DataError(log.problem)
         period = state_period(log)
-        sanity.check_period(period)
+        sanity.check_time(log, period)
         sanity.check_ranges(log)
         rate = _round_rate(1 / period)
         tracks, dropped, notes = _free_flight(log, 1 / rate)

@@ -19,6 +19,7 @@ from eddpc_ros.text_input import detect_encoding
 
 MAX_FILE_BYTES = 2 * 1024**3  # of a CSV, ULog or DataFlash file; bags are streamed at any size
 
+_DATAFLASH_FORMAT = b"\xa3\x95\x80"  # starts each record that describes a message
 _NOT_LOGS = {
     b"PK\x03\x04": "a zip archive or a workbook: unpack it, or save the sheet as CSV",
     b"\xd0\xcf\x11\xe0": "an Excel workbook: save the sheet as CSV",
@@ -64,7 +65,7 @@ def _read(path: Path, options: LogOptions) -> FlightLog:
         raise InputError(f"{path} is over {MAX_FILE_BYTES >> 30} GB: cut out the flight first")
     if head.startswith(b"ULog\x01\x12\x35"):
         return read_ulog(path)
-    if b"\xa3\x95\x80" in head and b"FMT" in head:
+    if head.startswith(_DATAFLASH_FORMAT) or _DATAFLASH_FORMAT + b"\x80\x59FMT" in head:
         return read_dataflash(path, binary=True)
     if re.search(rb"^FMT, ?\d+, ?\d+,", head, re.MULTILINE):
         return read_dataflash(path, binary=False)

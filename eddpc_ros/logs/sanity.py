@@ -14,6 +14,7 @@ from eddpc_ros.logs.track import Track
 
 MIN_RATE, MAX_RATE = 4.0, 2500.0  # Hz
 _TIME_UNITS = {"milliseconds": 1e-3, "microseconds": 1e-6, "nanoseconds": 1e-9}
+_FASTEST = 30.0  # m/s, as the usual vertical speed of a whole flight
 _SLOPES = {
     0.01: "vz is in cm/s (--scale vz=0.01)",
     0.001: "vz is in mm/s (--scale vz=0.001)",
@@ -24,10 +25,15 @@ _SLOPES = {
 }
 
 
-def check_period(period: float) -> None:
+def check_time(log: FlightLog, period: float) -> None:
+    """There must be samples, at a rate and over a span that make sense in seconds."""
+    if len(log.z) < 10:
+        raise DataError(f"it has too few samples ({len(log.z)}): record at least 20 s of flight")
     if not period > 0:
         raise DataError("its stamps do not advance: check the time column or the header stamps")
     if MIN_RATE <= 1 / period <= MAX_RATE:
+        if period * len(log.z) < 1 and len(log.z) > 200:
+            raise DataError("its stamps span less than 1 s: time must be in seconds (see --scale)")
         return
     for unit, factor in _TIME_UNITS.items():
         if MIN_RATE <= 1 / (period * factor) <= MAX_RATE:
@@ -69,9 +75,10 @@ def check_speed(tracks: list[Track], log: FlightLog) -> list[str]:
     """vz must be the derivative of z while the motors run. Returns notes; raises DataError."""
     climb, speed, tilt = _climb_and_speed(tracks)
     climb_noise = 2**0.5 * white_noise([t.z for t in tracks]) / tracks[0].samples(0.25) ** 0.5
-    if len(climb) < tracks[0].samples(2.0) or spread(climb) < 3 * climb_noise + 0.03:
+    size = max(spread(climb), spread(speed - np.median(speed))) if len(climb) else 0.0
+    if len(climb) < tracks[0].samples(2.0) or size < 3 * climb_noise + 0.03:
         return []  # too still to tell; the checks on excitation will say so
-    usual = abs(climb) < 6 * spread(climb)  # not across a reset
+    usual = abs(climb) < 6 * size  # not across a reset
     climb, speed, tilt = climb[usual], speed[usual], tilt[usual]
     cov = np.cov(climb, speed)
     correlation = cov[0, 1] / max(np.sqrt(cov[0, 0] * cov[1, 1]), 1e-30)
@@ -85,10 +92,15 @@ def check_speed(tracks: list[Track], log: FlightLog) -> list[str]:
         unit = min(_SLOPES, key=lambda known: abs(np.log(slope / known)))
         cause = _SLOPES[unit] if abs(np.log(slope / unit)) < 0.2 else "check the units of t, z, vz"
         raise DataError(f"z changes {slope:.3g} times as fast as vz says: {cause}")
+    if correlation > 0.8 and size > _FASTEST:
+        raise DataError(
+            f"it climbs and sinks at {size:.0f} m/s: if lengths are in cm, add --scale z=0.01 "
+            "--scale vz=0.01"
+        )
     error = climb - speed
     excess = max(spread(error - np.median(error)) ** 2 - 2 * climb_noise**2, 0.0) ** 0.5
     follows_tilt = tilt.std() > 0.01 and np.corrcoef(abs(error), tilt)[0, 1] > 0.3
-    if excess < 0.05 or excess < (0.15 if follows_tilt else 0.5) * spread(climb):
+    if excess < 0.05 or excess < (0.15 if follows_tilt else 0.5) * size:
         return []
     finding = f"vz is not the derivative of z: they differ by {excess:.2g} m/s"
     if log.conventions_known:

@@ -8,8 +8,10 @@ import numpy as np
 
 from eddpc_ros.common import Array
 from eddpc_ros.logs.flight_log import Signal
+from eddpc_ros.logs.smoothing import moving_mean, spread
 
 JUMP_BACK = 0.5  # s; a larger step back starts a new pass, a smaller one is a message out of order
+OFF_PACE = 0.15  # a stretch whose stamps come this much faster or slower has another rate
 SAME_INSTANT = 1e-6  # s
 
 
@@ -40,7 +42,8 @@ def periods_between(t: Array, period: float) -> np.ndarray:
     """
     steps = np.diff(t) / period
     short = np.pad(np.minimum(steps - 1, 0), 1)
-    return np.rint(steps + short[:-2] + short[2:]).clip(1, 1e9).astype(np.int64)
+    jitter = spread(steps - np.rint(steps))
+    return np.rint(steps + short[:-2] + short[2:] - jitter).clip(1, 1e9).astype(np.int64)
 
 
 def typical_period(stamps: list[Array]) -> float:
@@ -54,6 +57,9 @@ def typical_period(stamps: list[Array]) -> float:
     for _ in range(4):
         counts = np.concatenate([periods_between(t, period) for t in stamps])
         usual = counts <= max(3, counts.min())
+        pace = moving_mean(np.where(usual, steps / counts / period, 1.0), 25)
+        steady = usual & (abs(pace - 1) < OFF_PACE)
+        usual = steady if steady.mean() > 0.5 else usual
         period = float(steps[usual].sum() / counts[usual].sum())
     return period
 

@@ -1,0 +1,80 @@
+"""Logs that read well but would give a wrong law."""
+
+import numpy as np
+import pytest
+from support.logged_flights import cos_tilt, fly, mission, prepared
+
+from eddpc_ros.errors import DataError
+
+FLIGHTS = {
+    "steps": {},
+    "lagging": {"seed": 3, "lag": 0.15, "rate": 100, "noise": (0.2, 0.12)},
+    "from the ground": {"seconds": 25, "rate": 10, "setpoints": mission, "start": 0},
+}
+
+
+@pytest.fixture(params=FLIGHTS)
+def columns(request):
+    return fly(**FLIGHTS[request.param])
+
+
+@pytest.mark.parametrize(
+    ("factors", "cure"),
+    [
+        ({"vz": -1}, "--scale vz=-1"),
+        ({"z": -1}, "opposite sign"),
+        ({"z": -1, "vz": -1}, "--ned"),
+        ({"vz": 100}, "--scale vz=0.01"),
+        ({"z": 1000}, "--scale z=0.001"),
+        ({"z": 1 / 0.3048}, "--scale z=0.3048"),
+        ({"z": 100, "vz": 100}, "--scale z=0.01 --scale vz=0.01"),
+        ({"vz": 0}, "not the derivative"),
+        ({"z": 0}, "not the derivative"),
+        ({"t": 1e3}, "--scale t=0.001"),
+        ({"t": 1e6}, "--scale t=1e-06"),
+        ({"t": 1e9}, "--scale t=1e-09"),
+        ({"t": 1 / 60}, "seconds|units of t"),
+        ({"t": 0}, "stamps do not advance"),
+        ({"throttle": 100}, "outside 0..1"),
+        ({"throttle": -1}, "--scale throttle=-1"),
+        ({"roll": 57.3, "pitch": 57.3}, "degrees"),
+    ],
+    ids=str,
+)
+def test_a_wrong_unit_or_sign_is_refused_with_its_cure(columns, factors, cure):
+    for name, factor in factors.items():
+        columns[name] = columns[name] * factor
+    with pytest.raises(DataError, match=cure):
+        prepared(columns)
+
+
+def test_a_body_frame_speed_is_refused(columns):
+    t = columns["t"]
+    forward, sideways = 3 + np.sin(0.3 * t), 2 * np.cos(0.2 * t)
+    columns["vz"] = (
+        columns["vz"] * cos_tilt(columns)
+        + forward * np.sin(columns["pitch"])
+        - sideways * np.sin(columns["roll"])
+    )
+    with pytest.raises(DataError, match="body frame"):
+        prepared(columns)
+
+
+@pytest.mark.parametrize("impostor", ["constant", "noise", "another flight", "slow wave"])
+def test_a_thrust_that_does_not_explain_the_acceleration_is_refused(columns, impostor):
+    t = columns["t"]
+    columns["throttle"] = {
+        "constant": 0.5 + 0 * t,
+        "noise": np.random.default_rng(0).uniform(0.3, 0.7, len(t)),
+        "another flight": np.resize(fly(9, hold=0.7)["throttle"], len(t)),
+        "slow wave": 0.5 + 0.1 * np.sin(0.3 * t),
+    }[impostor]
+    with pytest.raises(DataError, match="thrust explains only"):
+        prepared(columns)
+
+
+def test_an_autopilots_poor_estimate_is_noted_and_not_refused():
+    columns = fly(altitudes=(10, 11))
+    columns["z"] += 0.5 * np.sin(1.1 * columns["t"])
+    flight = prepared(columns, conventions_known=True)
+    assert "not the derivative" in flight.notes[0]
