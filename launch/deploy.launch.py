@@ -1,28 +1,20 @@
 """The controller on a vehicle, with the MAVLink bridge and the learner as options.
 
-    ros2 launch eddpc_ros deploy.launch.py law_file:=law.json connection:=/dev/ttyAMA0
+ros2 launch eddpc_ros deploy.launch.py law_file:=law.json connection:=/dev/ttyAMA0
 
 Strict by default: the controller starts disabled, flies only a checked law, and takes none from
-the network. An argument left empty leaves the value to the YAML file.
+the network. An argument left empty leaves the value to the YAML files.
 """
 
-from pathlib import Path
-from typing import Any
-
 from launch import LaunchContext, LaunchDescription
-from launch.actions import DeclareLaunchArgument, OpaqueFunction
-from launch.conditions import IfCondition
-from launch.substitutions import LaunchConfiguration
+from launch.conditions import evaluate_condition_expression
+from launch.substitutions import TextSubstitution
 from launch_ros.actions import Node
-from launch_ros.parameter_descriptions import ParameterValue
-from launch_ros.substitutions import FindPackageShare
 
-PACKAGE = "eddpc_ros"
+from eddpc_ros.nodes.launching import Given, describe, end_launch, package_node
 
 ARGUMENTS = {
     "law_file": ("", "the law to fly"),
-    "namespace": ("", "the vehicle's namespace"),
-    "config": ("", "a YAML file of your own, read after the package's, for any of the nodes"),
     "connection": ("", "start the bridge on this link: /dev/ttyAMA0, udpin:127.0.0.1:14540"),
     "learner": ("false", "start the learner, and accept its laws between flights"),
     "accept_laws": ("", "take laws from the topic: never, grounded or always"),
@@ -32,46 +24,28 @@ ARGUMENTS = {
 }
 
 
-def _nodes(context: LaunchContext) -> list[Node]:
-    given = {name: LaunchConfiguration(name).perform(context) for name in ARGUMENTS}
-    learning = IfCondition(LaunchConfiguration("learner")).evaluate(context)
+def _is_true(text: str) -> bool:
+    return evaluate_condition_expression(LaunchContext(), [TextSubstitution(text=text)])
+
+
+def _nodes(given: Given) -> list[Node]:
+    learning, simulated = _is_true(given["learner"]), _is_true(given["use_sim_time"])
     if learning and not given["accept_laws"]:
-        given["accept_laws"] = "grounded"
-    defaults = Path(FindPackageShare(PACKAGE).perform(context), "config")
-    simulated = IfCondition(LaunchConfiguration("use_sim_time")).evaluate(context)
-    own_files = [given["config"]] if given["config"] else []
-    if own_files and not Path(given["config"]).is_file():  # launch_ros would only warn
-        raise FileNotFoundError(f"config:={given['config']} is not a file")
+        given = {**given, "accept_laws": "grounded"}
 
-    def node(name: str, *arguments: str) -> Node:
-        # As text, or a file named 1e5 would become a number; the nodes convert it themselves.
-        values: dict[str, Any] = {
-            key: ParameterValue(given[key], value_type=str) for key in arguments if given[key]
-        }
-        return Node(
-            package=PACKAGE,
-            executable=f"eddpc_{name}",
-            name=f"eddpc_{name}",
-            namespace=given["namespace"],
-            parameters=[
-                defaults / f"{name}.yaml",
-                *own_files,
-                {**values, "use_sim_time": simulated},
-            ],
-            output="screen",
-        )
+    def node(name: str, *arguments: str, **options: object) -> Node:
+        values = {"use_sim_time": simulated, **{key: given[key] for key in arguments}}
+        return package_node(name, f"{name}.yaml", given, values, **options)
 
-    nodes = [node("controller", "law_file", "accept_laws", "vehicle", "max_thrust")]
+    # If a node that flies dies, all stop: the autopilot has the vehicle, and systemd starts afresh.
+    laws = ("law_file", "accept_laws", "vehicle", "max_thrust")
+    nodes = [node("controller", *laws, on_exit=end_launch)]
     if given["connection"]:
-        nodes.append(node("mavlink", "connection", "max_thrust"))
+        nodes.append(node("mavlink", "connection", "max_thrust", on_exit=end_launch))
     if learning:
         nodes.append(node("learner", "vehicle", "max_thrust"))
     return nodes
 
 
 def generate_launch_description() -> LaunchDescription:
-    declarations = [
-        DeclareLaunchArgument(name, default_value=default, description=description)
-        for name, (default, description) in ARGUMENTS.items()
-    ]
-    return LaunchDescription([*declarations, OpaqueFunction(function=_nodes)])
+    return describe(ARGUMENTS, _nodes)

@@ -9,14 +9,14 @@ import math
 from collections import Counter
 
 from eddpc_ros.altitude.controller import AltitudeController
-from eddpc_ros.altitude.reckoning import Descent, HoverGauge
-from eddpc_ros.altitude.tolerances import Fault, Tolerances
 from eddpc_ros.altitude.mode import Mode
 from eddpc_ros.altitude.odometry_guard import OdometryGuard
 from eddpc_ros.altitude.phase import STILL, Phase
 from eddpc_ros.altitude.pilot import Pilot
+from eddpc_ros.altitude.reckoning import Descent, HoverGauge
 from eddpc_ros.altitude.target import Target
 from eddpc_ros.altitude.timeline import Timeline
+from eddpc_ros.altitude.tolerances import Fault, Tolerances
 from eddpc_ros.errors import InputError
 
 MODES = {phase: Mode[phase.name] for phase in Phase}
@@ -101,11 +101,10 @@ class Supervisor:
 
     def fly_to(self, altitude: float) -> None:
         """0 lands a flight under way, and is not kept for a later one. Raises InputError."""
-        if not 0.0 <= altitude <= self.tolerances.max_altitude:
+        highest = self.tolerances.max_altitude
+        if not 0.0 <= altitude <= highest:
             self.faults[Fault.SETPOINT] += 1
-            raise InputError(
-                f"the set point {altitude:g} is refused: give 0 to {self.tolerances.max_altitude:g} m"
-            )
+            raise InputError(f"the set point {altitude:g} is refused: give 0 to {highest:g} m")
         self.target.request(altitude if altitude or self.in_flight else None)
 
     def take_off(self, altitude: float) -> str:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import struct
+import sys
 import time
 from collections.abc import Callable
 from dataclasses import fields
@@ -12,7 +14,6 @@ from nav_msgs.msg import Odometry
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from rclpy.parameter import Parameter
-from rclpy.time import Time
 from std_msgs.msg import Float64, String
 from std_srvs.srv import SetBool, Trigger
 
@@ -20,16 +21,17 @@ from eddpc_ros.altitude.mode import Mode
 from eddpc_ros.altitude.supervisor import Supervisor
 from eddpc_ros.altitude.tolerances import Tolerances
 from eddpc_ros.errors import InputError
-from eddpc_ros.frames import odometry_state, stamp_ns
 from eddpc_ros.nodes import qos, topics
 from eddpc_ros.nodes.controller_health import ControllerHealth
 from eddpc_ros.nodes.controller_parameters import PARAMETERS
 from eddpc_ros.nodes.declare import declare
 from eddpc_ros.nodes.diagnostics import Diagnostics
 from eddpc_ros.nodes.law_intake import LawIntake
+from eddpc_ros.nodes.raw_odometry import read_odometry
 from eddpc_ros.nodes.runtime import run
 
 WATCHDOG_PERIOD = 0.04  # s
+LAST_STAMP = 2**31 * 10**9 - 1  # ns; a header holds no more
 
 
 class ControllerNode(Node):
@@ -62,19 +64,19 @@ class ControllerNode(Node):
         return lambda: epoch + time.monotonic(), Clock(clock_type=ClockType.STEADY_TIME)
 
     def _connect(self) -> None:
+        def subscribe(kind: type, topic: str, callback: Any, profile: Any, **options: Any) -> None:
+            options["event_callbacks"] = self._health.watch_subscription(topic, profile)
+            self.create_subscription(kind, topic, callback, profile, **options)
+
         def publisher(kind: type, topic: str, profile: Any) -> Any:
-            events = self._health.watch(topic, publishing=True)
+            events = self._health.watch_publisher(topic)
             return self.create_publisher(kind, topic, profile, event_callbacks=events)
 
         # Subscriptions that are ready together run in this order: who flies comes before odometry.
-        for kind, topic, callback, profile in (
-            (WrenchStamped, topics.PILOT_THRUST, self._on_pilot_thrust, qos.NEWEST),
-            (Odometry, topics.ODOMETRY, self._on_odometry, qos.NEWEST),
-            (Float64, topics.SETPOINT, self._on_setpoint, qos.ORDERS),
-            (String, topics.LAW, self._laws.on_law, qos.LATCHED),
-        ):
-            events = self._health.watch(topic)
-            self.create_subscription(kind, topic, callback, profile, event_callbacks=events)
+        subscribe(WrenchStamped, topics.PILOT_THRUST, self._on_pilot_thrust, qos.NEWEST)
+        subscribe(Odometry, topics.ODOMETRY, self._on_odometry, qos.NEWEST, raw=True)
+        subscribe(Float64, topics.SETPOINT, self._on_setpoint, qos.ORDERS)
+        subscribe(String, topics.LAW, self._laws.on_law, qos.LATCHED)
         self._thrust = publisher(WrenchStamped, topics.THRUST, qos.STREAM)
         self._throttle = publisher(Float64, topics.THROTTLE, qos.STREAM)
         self._modes = publisher(String, topics.MODE, qos.LATCHED)
@@ -82,11 +84,16 @@ class ControllerNode(Node):
         self.create_service(Trigger, "~/takeoff", self._on_takeoff)
         self.create_service(Trigger, "~/land", self._on_land)
 
-    def _on_odometry(self, message: Odometry) -> None:
-        started, now, stamp = time.perf_counter(), self._now(), stamp_ns(message)
-        newtons = self._supervisor.odometry(now, 1e-9 * stamp, *odometry_state(message))
+    def _on_odometry(self, data: bytes) -> None:
+        started, now = time.perf_counter(), self._now()
+        try:
+            stamp, z, vz, cos_tilt = read_odometry(data)
+        except (struct.error, RuntimeError):
+            self.get_logger().warning("ignoring damaged odometry", throttle_duration_sec=1.0)
+            return
+        newtons = self._supervisor.odometry(now, 1e-9 * stamp, z, vz, cos_tilt)
         if newtons is not None:
-            self._publish(newtons, message.header.stamp)
+            self._publish(newtons, stamp)
             self._health.time_step(time.perf_counter() - started)
             self._answered = stamp, now
             self._watchdog.reset()
@@ -97,12 +104,13 @@ class ControllerNode(Node):
         newtons = self._supervisor.tick(now)
         if newtons is not None:
             stamp, then = self._answered
-            stamp = min(max(stamp + round(1e9 * max(now - then, 0.0)), 0), (2**31 - 1) * 10**9)
-            self._publish(newtons, Time(nanoseconds=stamp).to_msg())
+            self._publish(newtons, stamp + round(1e9 * max(now - then, 0.0)))
         self._follow_mode()
 
-    def _publish(self, newtons: float, stamp: Any) -> None:
-        self._command.header.stamp, self._command.wrench.force.z = stamp, newtons
+    def _publish(self, newtons: float, stamp_ns: int) -> None:
+        stamp = self._command.header.stamp
+        stamp.sec, stamp.nanosec = divmod(min(stamp_ns, LAST_STAMP), 10**9)
+        self._command.wrench.force.z = newtons
         self._thrust.publish(self._command)
         self._share.data = newtons / self._supervisor.full_thrust
         self._throttle.publish(self._share)
@@ -114,7 +122,6 @@ class ControllerNode(Node):
         self._mode = mode
         self._modes.publish(String(data=mode.value))
         self._laws.adopt_if_allowed()
-        self._health.log_mode()
         self._diagnostics.publish()
 
     def _on_pilot_thrust(self, message: WrenchStamped) -> None:
@@ -160,6 +167,7 @@ def _answer(response: Any, order: Callable[[], str]) -> Any:
 
 
 def main() -> int:
+    sys.setswitchinterval(0.001)  # while a new law is parsed, the control loop waits no longer
     return run(ControllerNode)
 
 

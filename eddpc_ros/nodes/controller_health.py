@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from collections import Counter
+from functools import partial
 from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
@@ -13,6 +14,7 @@ from rclpy.qos import qos_policy_name_from_kind
 from eddpc_ros.altitude.mode import Mode
 from eddpc_ros.altitude.supervisor import Supervisor
 from eddpc_ros.altitude.tolerances import Fault
+from eddpc_ros.nodes import qos
 from eddpc_ros.nodes.diagnostics import ERROR, OK, WARN, Health
 from eddpc_ros.nodes.law_intake import LawIntake
 
@@ -29,6 +31,7 @@ class ControllerHealth:
         self._supervisor, self._laws, self._logger = supervisor, laws, logger
         self._steps, self._busy, self._longest = 0, 0.0, 0.0
         self._loop_times = (0.0, 0.0)
+        self._logged = ""
         self._counted: Counter[Fault] = Counter()
         self._warnings: dict[str, float] = {}  # and when each was last true
         self._qos_mismatches: dict[str, str] = {}
@@ -39,28 +42,36 @@ class ControllerHealth:
         if seconds > self._longest:
             self._longest = seconds
 
-    def watch(self, topic: str, publishing: bool = False) -> Any:
-        """Event callbacks for a subscription or a publisher, to notice a QoS mismatch."""
+    def watch_subscription(self, topic: str, profile: Any) -> Any:
+        """Each watched event slows every spin, and `qos.NEWEST` matches any publisher."""
+        watcher = None if profile is qos.NEWEST else partial(self._on_mismatch, topic, "publisher")
+        return events.SubscriptionEventCallbacks(
+            incompatible_qos=watcher, use_default_callbacks=False
+        )
 
-        def on_mismatch(event: Any) -> None:
-            policy = qos_policy_name_from_kind(event.last_policy_kind)
-            self._qos_mismatches[topic] = policy
-            peer = "subscriber" if publishing else "publisher"
-            self._warn(f"QoS mismatch: a {peer} of {topic} differs in {policy} and is cut off")
+    def watch_publisher(self, topic: str) -> Any:
+        watcher = partial(self._on_mismatch, topic, "subscriber")
+        return events.PublisherEventCallbacks(incompatible_qos=watcher, use_default_callbacks=False)
 
-        kind = events.PublisherEventCallbacks if publishing else events.SubscriptionEventCallbacks
-        return kind(incompatible_qos=on_mismatch, use_default_callbacks=False)
+    def _on_mismatch(self, topic: str, peer: str, event: Any) -> None:
+        policy = qos_policy_name_from_kind(event.last_policy_kind)
+        self._qos_mismatches[topic] = policy
+        self._warn(f"QoS mismatch: a {peer} of {topic} differs in {policy} and is cut off")
 
     def assess(self) -> Health:
+        self._log_summary()
         warnings = self._recent_warnings() + ([self._laws.problem] if self._laws.problem else [])
         level = ERROR if self._cannot_fly() else WARN if warnings else OK
         return Health(level, "; ".join([self._summary(), *warnings]), self._figures())
 
-    def log_mode(self) -> None:
+    def _log_summary(self) -> None:
+        if self._summary() == self._logged:
+            return
+        self._logged = self._summary()
         if self._supervisor.mode is Mode.FAILSAFE:
-            self._logger.error(self._summary())
+            self._logger.error(self._logged)
         else:
-            self._logger.info(self._summary())
+            self._logger.info(self._logged)
 
     def _cannot_fly(self) -> bool:
         return self._supervisor.enabled and bool(self._supervisor.reason)

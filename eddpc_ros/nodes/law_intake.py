@@ -99,7 +99,8 @@ class LawIntake:
             self._in_executor(self._offer, controller)
 
     def _in_executor(self, callback: Callable[[Any], None], argument: Any) -> None:
-        self._node.executor.create_task(callback, argument)
+        if executor := self._node.executor:
+            executor.create_task(callback, argument)
 
     def _offer(self, controller: AltitudeController) -> None:
         self._waiting = controller

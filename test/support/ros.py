@@ -199,9 +199,13 @@ class Ros:
     def call(self, service_type, name, **request):
         client = self.node.create_client(service_type, name)
         self.spin_until(client.service_is_ready, f"the service {name}")
-        future = client.call_async(service_type.Request(**request))
-        self.spin_until(future.done, f"an answer from {name}")
+        answer = self.request(client, service_type.Request(**request))
         self.node.destroy_client(client)
+        return answer
+
+    def request(self, client, request):
+        future = client.call_async(request)
+        self.spin_until(future.done, f"an answer from {client.srv_name}")
         return future.result()
 
     def set_parameter(self, node_name, name, value):

@@ -1,0 +1,91 @@
+import json
+
+import pytest
+from support.controller_probe import ControllerProbe
+from support.ros import Ros
+from support.sim_laws import PAPER, SLUGGISH, sim_law
+
+from eddpc_ros.nodes.law_gate import MAX_TOPIC_LAW
+
+# isort: split
+from std_msgs.msg import String
+from std_srvs.srv import SetBool
+
+
+@pytest.fixture
+def ros(tmp_path):
+    with Ros(tmp_path) as ros:
+        yield ros
+
+
+@pytest.fixture
+def first(tmp_path):
+    sim_law().save(tmp_path / "first.json")
+    return tmp_path / "first.json"
+
+
+@pytest.fixture
+def second():
+    return sim_law(seed=1, briskness=0.8)
+
+
+def unchecked(law):
+    return law.with_metadata(verdict={"passed": False, "checks": []})
+
+
+def test_a_latched_law_is_flown_and_survives_a_restart(ros, tmp_path, first, second):
+    probe = ControllerProbe(ros, enabled=True, law_cache=tmp_path / "cache")
+    probe.report("no law", z=2.0)
+    assert not probe.thrusts
+    probe.laws.publish(String(data=second.dumps()))
+    assert probe.answer(2.0) == pytest.approx(PAPER.hover_thrust, rel=0.03)
+    ros.spin_until(lambda: list((tmp_path / "cache").glob("*.json")), "the cache")
+    probe.process.kill()
+    ros.node.destroy_publisher(probe.laws)
+
+    probe.start(enabled=True, law_cache=tmp_path / "cache")
+    probe.report(law_source="cache", law_checksum=second.checksum)
+    probe.process.stop()
+    probe.start(law_file=first, law_cache=tmp_path / "cache")
+    probe.report(law_source="file", law_checksum=sim_law().checksum)
+
+
+def test_bad_laws_are_rejected_while_the_old_one_flies_on(ros, first, second):
+    probe = ControllerProbe(ros, law_file=first, enabled=True)
+    before, text = probe.answer(2.0, samples=5), second.dumps()
+    for bad, reason in [
+        ("", "not a law"),
+        (text[: len(text) // 2], "corrupt"),
+        (text.replace("0.1", "0.2", 1), "checksum"),
+        (" " * MAX_TOPIC_LAW + text, "larger than"),
+        (json.dumps({**json.loads(text), "version": 2}), "format version is 2"),
+        (unchecked(second).dumps(), "never checked"),
+        (sim_law(SLUGGISH).dumps(), "another vehicle"),
+    ]:
+        probe.laws.publish(String(data=bad))
+        probe.report(reason, z=2.0, mode="hold", law_checksum=sim_law().checksum)
+    probe.laws.publish(String(data=text))
+    assert "rejected" not in probe.report(z=2.0, law_checksum=second.checksum)[1]
+    assert probe.answer(2.0) == pytest.approx(before, rel=0.03)
+
+
+def test_laws_from_the_topic_can_be_forbidden(ros, first, second):
+    probe = ControllerProbe(ros, law_file=first, accept_laws="never")
+    probe.laws.publish(String(data=second.dumps()))
+    probe.report("accept_laws is never", law_checksum=sim_law().checksum)
+
+
+def test_a_law_can_be_made_to_wait_for_the_end_of_the_flight(ros, first, second):
+    probe = ControllerProbe(ros, law_file=first, accept_laws="grounded", enabled=True)
+    probe.answer(2.0)
+    probe.laws.publish(String(data=second.dumps()))
+    probe.report("waits for the end", z=2.0, law_checksum=sim_law().checksum)
+    ros.call(SetBool, "eddpc_controller/enable", data=False)
+    probe.report(law_checksum=second.checksum)
+
+
+def test_an_unchecked_law_needs_the_parameter(ros, tmp_path):
+    unchecked(sim_law()).save(tmp_path / "law.json")
+    assert ros.start("controller", law_file=tmp_path / "law.json").wait() == 3
+    probe = ControllerProbe(ros, law_file=tmp_path / "law.json", allow_unchecked=True, enabled=True)
+    assert probe.answer(2.0) > 0.0

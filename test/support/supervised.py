@@ -1,0 +1,69 @@
+"""The supervisor flying the simulator, without ROS."""
+
+from support.faults import Flight, Point, Sample
+
+from eddpc_ros.altitude.controller import AltitudeController
+from eddpc_ros.altitude.supervisor import Supervisor
+from eddpc_ros.errors import InputError
+from eddpc_ros.frames import vertical_motion
+from eddpc_sim import Simulator, VehicleParams
+from eddpc_sim.pilot import Pilot
+
+EPOCH = 1000.0
+
+
+class SupervisedFlight(Flight):
+    """The simulator's PD flies until the supervisor commands, and again when that stops."""
+
+    def __init__(self, law, params=None, altitude=0.0, seed=0, rate=40.0, enabled=True):
+        super().__init__()
+        self.law, self.told = law, set()
+        self.random.seed(seed)
+        self.vehicle = Simulator(params or VehicleParams(), rate, seed, altitude)
+        self.pilot = Pilot(self.vehicle, collect_seconds=0.0, command_timeout=0.5)
+        self.reports_pilot = True
+        self.restart(enabled)
+
+    def kill(self):
+        self.supervisor = None
+
+    def restart(self, enabled=True):
+        self.supervisor = Supervisor(max_thrust=self.vehicle.params.max_thrust)
+        self.supervisor.use(AltitudeController(self.law))
+        self.supervisor.enable(enabled)
+
+    def fly_to(self, altitude):
+        try:
+            self.supervisor.fly_to(altitude)
+        except InputError as error:
+            self.told.add(str(error))
+
+    def expect_told(self, words):
+        assert any(words in line for line in self.told), self.told
+
+    def sense(self):
+        seen = self.vehicle.measure()
+        w, x, y, z = seen.attitude
+        return Sample(EPOCH + seen.t, seen.z, (x, y, z, w), seen.body_velocity)
+
+    def exchange(self, samples):
+        t, z, vz = EPOCH + self.vehicle.t, self.vehicle.z, self.vehicle.vz
+        thrust = self._command(t + self.clock_shift, samples) if self.supervisor else None
+        if thrust is not None:
+            self.pilot.offer(thrust)
+        self.pilot.advance()
+        return Point(t, z, vz, thrust, self.supervisor.mode.value if self.supervisor else "dead")
+
+    def _command(self, now, samples):
+        supervisor, faults = self.supervisor, self.supervisor.faults.copy()
+        if self.pilot.thrust is not None and self.reports_pilot:
+            supervisor.pilot_thrust(now, self.pilot.thrust)
+        answers = [
+            supervisor.odometry(now, s.stamp, s.z, *vertical_motion(s.attitude, s.velocity))
+            for s in samples
+        ]
+        answers = [answer for answer in answers if answer is not None]
+        thrust = answers[-1] if answers else supervisor.tick(now)
+        self.told |= {supervisor.mode.value, supervisor.reason}
+        self.told |= {fault.value for fault in supervisor.faults - faults}
+        return thrust
