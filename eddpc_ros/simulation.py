@@ -1,14 +1,17 @@
-"""Fly a controller on the 6-DoF simulator, without ROS."""
+"""The 6-DoF simulator without ROS: its flights as logs, and its vehicle as a plant to fly."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+
+import numpy as np
 
 from eddpc_ros.altitude.mission import Leg
 from eddpc_ros.altitude.predictor import Predictor
 from eddpc_ros.altitude.vehicle import Vehicle
-from eddpc_ros.common import GRAVITY
+from eddpc_ros.common import GRAVITY, Array
+from eddpc_ros.logs.flight_log import FlightLog, Signal
 from eddpc_sim import Simulator, VehicleParams
 
 _UNKNOWN_MASS = 1.0  # kg; with thrust and drag in proportion, the flight does not depend on it
@@ -54,3 +57,17 @@ def look_alike(
     params = VehicleParams(mass, to_newtons(vehicle.max_thrust), predictor.lag, predictor.delay)
     noise = predictor.altitude_noise, predictor.speed_noise
     return replace(params, drag=predictor.drag, noise=noise), to_newtons
+
+
+def as_log(columns: Mapping[str, Array], full_thrust: float | None = None) -> FlightLog:
+    """The simulator's columns as a log: in newtons, or in throttle if `full_thrust` is given."""
+    t = columns["t"]
+    return FlightLog(
+        "simulator",
+        "csv",
+        z=Signal(t, columns["z"]),
+        vz=Signal(t, columns["vz"]),
+        command=Signal(t, columns["thrust"] / (full_thrust or 1.0)),
+        unit="throttle" if full_thrust else "N",
+        cos_tilt=Signal(t, np.cos(columns["roll"]) * np.cos(columns["pitch"])),
+    )

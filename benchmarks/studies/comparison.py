@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from benchmarks.studies.runs import as_log, print_table, run_seeds
+from benchmarks.studies.runs import print_table, run_seeds
 from eddpc_ros.altitude.controller import AltitudeController
 from eddpc_ros.altitude.mission import Leg, Step, Trace, fly, measure
 from eddpc_ros.altitude.settings import Settings
 from eddpc_ros.common import GRAVITY
-from eddpc_ros.simulation import SimulatedPlant
+from eddpc_ros.simulation import SimulatedPlant, as_log
 from eddpc_ros.training import train
 from eddpc_sim import AltitudePD, Simulator, VehicleParams, collect
 

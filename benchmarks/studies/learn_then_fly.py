@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from benchmarks.studies.runs import (
-    as_log,
     fly_law,
     is_accident,
     print_table,
@@ -24,6 +23,7 @@ from eddpc_ros.altitude.vehicle import Vehicle
 from eddpc_ros.certify.verdict import Verdict
 from eddpc_ros.errors import EddpcError
 from eddpc_ros.law.law import Law
+from eddpc_ros.simulation import as_log
 from eddpc_ros.training import train
 from eddpc_sim import VehicleParams, collect
 
@@ -84,9 +84,8 @@ def cost(trace: Trace, mass: float) -> float:
 def main() -> None:
     runs = run_seeds(run, __doc__, 200)
     flown = [run.figures for run in runs if run.figures]
-    print(
-        f"{len(flown)} of {len(runs)} laws accepted; {sum(map(is_accident, flown))} crash or fly away\n"
-    )
+    accidents = sum(map(is_accident, flown))
+    print(f"{len(flown)} of {len(runs)} laws accepted; {accidents} crash or fly away\n")
     columns = {
         name: [getattr(figures, name) for figures in flown]
         for name in ("settling_time", "overshoot", "error", "descent_speed", "touchdown_speed")

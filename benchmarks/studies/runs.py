@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import argparse
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from typing import TypeVar
 
@@ -11,9 +11,8 @@ import numpy as np
 
 from eddpc_ros.altitude.controller import AltitudeController
 from eddpc_ros.altitude.mission import Figures, Leg, Trace, fly
-from eddpc_ros.common import GRAVITY, Array
+from eddpc_ros.common import GRAVITY
 from eddpc_ros.law.law import Law
-from eddpc_ros.logs.flight_log import FlightLog, Signal
 from eddpc_ros.simulation import SimulatedPlant
 from eddpc_sim import Simulator, VehicleParams
 
@@ -33,20 +32,6 @@ def random_vehicle(rng: np.random.Generator, latency: tuple[float, float]) -> Ve
         motor_lag=total * share,
         delay=total * (1.0 - share),
         drag=rng.uniform(0.0, 0.5),
-    )
-
-
-def as_log(columns: Mapping[str, Array], full_thrust: float | None = None) -> FlightLog:
-    """The simulator's columns as a log: in newtons, or in throttle if `full_thrust` is given."""
-    t = columns["t"]
-    return FlightLog(
-        "simulator",
-        "csv",
-        z=Signal(t, columns["z"]),
-        vz=Signal(t, columns["vz"]),
-        command=Signal(t, columns["thrust"] / (full_thrust or 1.0)),
-        unit="throttle" if full_thrust else "N",
-        cos_tilt=Signal(t, np.cos(columns["roll"]) * np.cos(columns["pitch"])),
     )
 
 

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from benchmarks.studies.runs import (
-    as_log,
     fly_law,
     is_accident,
     print_table,
@@ -23,6 +22,7 @@ from eddpc_ros.altitude.spec import ControllerSpec
 from eddpc_ros.certify.lmi import COMMON, PER_REGION
 from eddpc_ros.certify.verdict import Verdict
 from eddpc_ros.errors import EddpcError
+from eddpc_ros.simulation import as_log
 from eddpc_ros.training import train
 from eddpc_sim import collect
 

@@ -31,6 +31,10 @@ class AltitudeController:
     pass its checks, unless `allow_unchecked`. `tilt_compensation` overrides the law's own setting.
     """
 
+    _clock: float  # the time of the law's last sample
+    _measured_at: float
+    _blend: float | None  # added to the thrust; None until the next thrust fixes it
+
     def __init__(
         self, law: Law, *, tilt_compensation: bool | None = None, allow_unchecked: bool = False
     ) -> None:
@@ -147,7 +151,7 @@ class AltitudeController:
         """
         self._clock = self._measured_at = -math.inf
         self._airborne, self._setpoint, self._thrust = airborne, 0.0, 0.0
-        self._blend: float | None = 0.0  # None: take it from the next thrust
+        self._blend = 0.0
         self.region, self.saturated = -1, False
         if thrust is not None and math.isfinite(thrust) and airborne is not False:
             self._thrust, self._blend = min(max(thrust, 0.0), self.vehicle.max_thrust), None
@@ -177,6 +181,8 @@ class AltitudeController:
         sequencer.begin(other.phase)
         for name in ("age", "evidence", "start_altitude", "grounded"):
             setattr(sequencer, name, getattr(other._sequencer, name))
+        if sequencer.phase is TAKEOFF:  # the same point of the ramp
+            sequencer.age *= self.spec.envelope.ramp_time / other.spec.envelope.ramp_time
         estimator.disturbance, estimator.surprise = -convert(-source.disturbance), 0.0
         estimator.bias, estimator.samples = source.bias, source.samples
         estimator.measured_speed = source.measured_speed

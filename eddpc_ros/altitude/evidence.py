@@ -14,7 +14,6 @@ from eddpc_ros.altitude.prediction import HORIZON, Prediction
 from eddpc_ros.altitude.predictor import Predictor
 from eddpc_ros.altitude.spec import ControllerSpec
 from eddpc_ros.certify.verdict import Check
-from eddpc_ros.common import Array
 from eddpc_ros.design.hankel import fingerprint
 from eddpc_ros.flight_data import FlightData
 from eddpc_ros.law.law import Law
@@ -90,5 +89,5 @@ def _stride(length: int) -> int:
     return -(-length // _POINTS)
 
 
-def _curves(stride: int, **curves: Array) -> dict[str, Any]:
+def _curves(stride: int, **curves: np.ndarray) -> dict[str, Any]:
     return {name: np.round(values[::stride], 5).tolist() for name, values in curves.items()}

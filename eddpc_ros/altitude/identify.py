@@ -51,7 +51,7 @@ def identify(flight: FlightData) -> Identification:
 
     def refit(weights: Array) -> Predictor:
         gram = np.tensordot(weights, grams, 1)
-        found, _ = regression.fit(layout, gram, weights @ np.diff(edges), unknowns)
+        found, _ = regression.fit(layout, gram, float(weights @ np.diff(edges)), unknowns)
         return replace(regression.as_predictor(layout, found), **noise)
 
     draws = np.random.default_rng(0).exponential(size=(RESAMPLES, len(grams)))
@@ -66,7 +66,7 @@ def identify(flight: FlightData) -> Identification:
 
 def _choose_noise_model(flight: FlightData, layout: Layout, rows: float) -> tuple[Array, Array]:
     """The Gram matrices and unknowns of the noise filter and order with the least BIC."""
-    best = None
+    candidates = []
     for memory in _NOISE_MEMORIES:
         grams = block_grams(flight, layout, memory / (memory + flight.sample_time))
         gram = grams.sum(axis=0)
@@ -74,10 +74,10 @@ def _choose_noise_model(flight: FlightData, layout: Layout, rows: float) -> tupl
         for order in _NOISE_ORDERS:
             start = np.pad(unknowns, (0, regression.PLANT_UNKNOWNS + order - len(unknowns)))
             unknowns, error = regression.fit(layout, gram, rows, start)
-            score = rows * np.log(error + 1e-18) + order * np.log(rows)
-            if best is None or score < best[0]:
-                best = score, grams, unknowns
-    return best[1:]
+            candidates.append(
+                (rows * np.log(error + 1e-18) + order * np.log(rows), grams, unknowns)
+            )
+    return min(candidates, key=lambda candidate: candidate[0])[1:]
 
 
 def _altitude_errors(flight: FlightData) -> list[Array]:

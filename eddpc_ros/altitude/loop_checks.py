@@ -164,7 +164,7 @@ def _printed_certificate(
         return None, np.zeros(2)
     A = loop.closed()
     surplus = (region.gain @ origin + region.offset) - spec.vehicle.acceleration(predictor.hover)
-    centre = np.linalg.solve(np.eye(len(A)) - A, loop.plant.B @ surplus)[:2]
+    centre = np.linalg.solve(np.eye(len(A)) - A, loop.plant.B @ surplus)[:2].astype(float)
     room = region.k - region.H @ origin - region.H[:, :2] @ centre
     weights = np.r_[1.0, 0.3, np.full(len(A) - 2, 1e-4)]
     return certify_linear(A, region.H[:, :2] @ loop.plant.C, room, weights), centre

@@ -13,7 +13,7 @@ from eddpc_ros.common import Array
 from eddpc_ros.design.qp import AffineMap, ParametricQP
 
 GLIDE_SLOPE = 2.4  # 1/s at briskness 1
-FLARE_HEIGHT = 0.4  # m
+FLARE_HEIGHT = 0.5  # m
 RAMP_TIME = 0.25  # s at briskness 1
 CLIMB_PER_SPARE = 1.0  # s; the climb speed allowed per m/s² of spare thrust
 DESCENT_PER_SPARE = 0.5  # s; likewise, on top of the touchdown speed

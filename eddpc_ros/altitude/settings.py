@@ -32,7 +32,7 @@ class Settings:
 
     briskness: float = _setting(1.0, "how brisk: 0.5 is gentle, 1.5 is sporty", 0.25, 2.0)
     speed: tuple[float, float] = _setting((3.0, 1.5), "how fast up and down, m/s", 0.2, 10.0)
-    touchdown_speed: float = _setting(0.35, "how soft a touchdown, m/s", 0.15, 1.0)
+    touchdown_speed: float = _setting(0.4, "how soft a touchdown, m/s", 0.15, 1.0)
 
     floor: float = _setting(0.0, "lowest altitude except when landing, m", 0.0, 100.0)
     ceiling: float | None = _setting(None, "highest altitude, m; default: none", 0.5, 1000.0)

@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 
 from eddpc_ros.altitude.estimator_design import design_estimator
 from eddpc_ros.altitude.predictor import Predictor
-from eddpc_ros.altitude.problem import build_qp, plan_envelope
+from eddpc_ros.altitude.problem import BACK_OFF, build_qp, plan_envelope
 from eddpc_ros.altitude.settings import Settings
 from eddpc_ros.altitude.spec import PARAMETERS, ControllerSpec, Envelope
 from eddpc_ros.altitude.tuning import Doubt, terminal_weight, tune
@@ -64,7 +64,7 @@ def _touchdown_height(law: Law, envelope: Envelope, predictor: Predictor) -> flo
     """The height parameter at which a landing holds the touchdown speed."""
 
     def acceleration(height: float) -> float:
-        speed = -envelope.touchdown_speed
+        speed = -BACK_OFF * envelope.touchdown_speed
         return float(law([law.upper[0], speed, 0.0, height])[0]) - predictor.drag * speed
 
     low, high = law.lower[3], min(3.0 * envelope.touchdown_height, law.upper[3])

@@ -104,6 +104,8 @@ def _weigh(
     for _ in range(moves):
         gains = -(B.T @ to_go @ A) / (R + B.T @ to_go @ B)
         to_go = Q + A.T @ to_go @ (A + B @ gains)
+    if not gains[0, 0] < 0.0:
+        raise InputError("these weights never act on the altitude error: raise P or the horizon")
     return Tuning(briskness, Q, R, P, moves, move_time, gains[0], estimator)
 
 

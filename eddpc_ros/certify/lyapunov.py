@@ -115,7 +115,7 @@ def _propose(pieces: Sequence[Piece], half_widths: Array) -> Ellipse | None:
     return best
 
 
-def _inside(polygon: Array, points: Array) -> Array:
+def _inside(polygon: Array, points: np.ndarray) -> np.ndarray:
     edges = np.roll(polygon, -1, axis=0) - polygon
     offsets = points[:, None] - polygon
     return np.all(edges[:, 0] * offsets[..., 1] >= edges[:, 1] * offsets[..., 0], axis=1)

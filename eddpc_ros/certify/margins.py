@@ -11,6 +11,7 @@ from scipy.linalg import solve_discrete_lyapunov
 from eddpc_ros.common import Array
 
 _FREQUENCIES = 240
+_NEAR_DC = 1.0 + 1e-5  # z = 1 itself is a pole of any loop that integrates
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,9 +69,10 @@ class Loop:
     def frequency_response(self) -> tuple[Array, Array]:
         """Frequencies in rad/s up to Nyquist's, and the loop gain L there (1 + L = 0 is a pole)."""
         frequencies = np.geomspace(0.05, math.pi / self.sample_time, _FREQUENCIES)
-        points = np.exp(1j * frequencies * self.sample_time)
-        gain = -(self.controller.response(points) @ self.plant.response(points))
-        return frequencies, gain[:, 0, 0]
+        return frequencies, self._gain(np.exp(1j * frequencies * self.sample_time))
+
+    def _gain(self, points: Array) -> Array:
+        return -(self.controller.response(points) @ self.plant.response(points))[:, 0, 0]
 
     def margins(self) -> Margins:
         """Read off the frequency response; an unstable loop has margins of 1, 1 and 0."""
@@ -78,7 +80,7 @@ class Loop:
             return Margins(1.0, 1.0, 0.0)
         frequencies, gain = self.frequency_response()
         on_axis = [-value.real for _, value in _crossings(frequencies, gain, gain.imag)]
-        on_axis.append(-gain[-1].real)
+        on_axis += [*-self._gain(np.array([_NEAR_DC, -1.0]))]
         on_circle = _crossings(frequencies, gain, np.log(np.abs(gain) + 1e-300))
         return Margins(
             gain_up=min((1 / size for size in on_axis if 0 < size < 1), default=math.inf),

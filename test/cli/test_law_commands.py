@@ -1,0 +1,137 @@
+"""learn, verify, simulate and sweep, as a user runs them."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+from support.sim_laws import PAPER, sim_law
+
+from eddpc_ros import AltitudeController, Law
+from eddpc_ros.cli.main import COMMANDS, main
+from eddpc_ros.logs.csv_writer import write_csv
+from eddpc_sim import collect
+
+FACTS = ["--mass", "0.5", "--max-thrust", "9.687"]
+FAILING = ["--mass", "1.5", "--max-thrust", "9.687"]
+FLIGHTS = Path(__file__).parents[3] / "shared" / "logs" / "flights"
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write_csv("flight.csv", collect(PAPER).columns)
+    sim_law().save("good.json")
+
+
+@pytest.fixture
+def eddpc(capsys):
+    def run(*words):
+        status = main(words)
+        printed = capsys.readouterr()
+        assert len(printed.err.splitlines()) == (status != 0)
+        return status, printed.out + printed.err
+
+    return run
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_every_command_has_help(command, capsys):
+    with pytest.raises(SystemExit, match="0"):
+        main([command, "--help"])
+    assert COMMANDS[command][:30] in capsys.readouterr().out
+
+
+def test_learn_writes_a_law_that_flies_with_flags_winning_over_the_config(eddpc):
+    Path("settings.yaml").write_text("mass: 0.5\nmax_thrust: 9.687\nceiling: 5\nrate: 20\n")
+    status, text = eddpc("learn", "flight.csv", "--config", "settings.yaml", "--rate", "100")
+    controller = AltitudeController.from_file("law.json")
+    assert (status, controller.sample_time, controller.spec.envelope.ceiling) == (0, 0.01, 5.0)
+    assert "verdict: PASSED" in text
+
+
+def test_a_failed_law_exits_3_and_leaves_the_good_one(eddpc):
+    before = Path("good.json").read_bytes()
+    status, text = eddpc("learn", "flight.csv", *FAILING, "-o", "good.json", "--report", "r.html")
+    assert status == 3
+    assert "Check the mass" in text
+    assert Path("good.json").read_bytes() == before
+    assert "Check the mass" in Path("r.html").read_text("utf-8")
+
+
+def test_force_writes_a_failed_law_and_keeps_what_it_replaces(eddpc):
+    before = Path("good.json").read_bytes()
+    status, text = eddpc("learn", "flight.csv", *FAILING, "-o", "good.json", "--force")
+    assert (status, Path("good.json.1.bak").read_bytes()) == (3, before)
+    assert "good.json.1.bak" in text
+    assert eddpc("verify", "good.json")[0] == eddpc("export", "good.json")[0] == 3
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        (["flight.csv"], "--mass KG and --max-thrust N"),
+        (["missing.csv", *FACTS], "missing.csv"),
+        (["flight.csv", *FACTS, "-o", "flight.csv", "--force"], "would change flight.csv"),
+        (["flight.csv", *FACTS, "-o", "notes.txt"], "is not a law"),
+        (["flight.csv", *FACTS, "-o", "nowhere/law.json"], "does not exist"),
+        (["flight.csv", *FACTS, "--report", "notes.txt"], "is not a report"),
+        (["flight.csv", *FACTS, "--briskness", "nan"], "briskness is nan"),
+        (["flight.csv", *FACTS, "--P", "1", "2", "3", "4"], "symmetric"),
+        (["flight.csv", *FACTS, "--floor", "2", "--ceiling", "2"], "ceiling"),
+    ],
+)
+def test_unusable_input_exits_2_with_its_cause_and_changes_nothing(eddpc, words, cause):
+    Path("notes.txt").write_text("mine")
+    before = {path: path.read_bytes() for path in Path().iterdir()}
+    status, text = eddpc("learn", *words)
+    assert status == 2
+    assert cause in text
+    assert {path: path.read_bytes() for path in Path().iterdir()} == before
+
+
+@pytest.mark.parametrize(
+    ("change", "status"),
+    [({}, 0), ({"payload": 0.15}, 0), ({"delay": 0.15}, 3), ({"payload": 0.5}, 3)],
+)
+def test_verify_says_whether_a_law_fits_a_new_flight(eddpc, change, status):
+    write_csv("new.csv", collect(replace(PAPER, **change), 7).columns)
+    found, text = eddpc("verify", "good.json", "--log", "new.csv")
+    assert found == status
+    assert "new flight: stability" in text
+
+
+def test_simulate_prints_the_figures_and_exits_3_when_a_limit_breaks(eddpc):
+    status, text = eddpc("simulate", "good.json", "--payload", "0.25", "--wind", "4", "0", "0")
+    assert status == 0
+    assert "touchdown at 0.3" in text
+    assert eddpc("simulate", "good.json", "--delay", "0.5")[0] == 3
+    assert eddpc("simulate", "good.json", "--payload", "3")[0] == 3
+    assert eddpc("simulate", "good.json", "--lag", "-1")[0] == 2
+
+
+def test_sweep_discards_failing_weights_and_keeps_the_best(eddpc):
+    tried = ["--R", "1", "30", "--Q", "1000", "50", "--Q", "1e-3", "50"]
+    status, text = eddpc("sweep", "flight.csv", *FACTS, *tried, "-o", "best.json")
+    assert (status, text.count("discarded")) == (0, 2)
+    assert Law.load("best.json").metadata["tuning"]["R"] == 1.0
+
+
+@pytest.mark.skipif(not FLIGHTS.is_dir(), reason="the public logs are not in ../shared/logs")
+def test_the_flyaway_log_fails_as_printed_and_passes_by_default(eddpc):
+    log = [str(FLIGHTS / "rotorpy_flyaway.csv"), "--mass", "0.03", "--max-thrust", "0.573885"]
+    status, text = eddpc("learn", *log, "--method", "paper")
+    assert status == 3
+    assert "a positive gain has the wrong sign" in text
+    assert eddpc("learn", *log)[0] == 0
+
+
+@pytest.mark.skipif(not FLIGHTS.is_dir(), reason="the public logs are not in ../shared/logs")
+@pytest.mark.parametrize(
+    ("log", "hover", "gain"),
+    [("crazyflie_trefoil.csv", 0.89, 8.4), ("px4_altitude_steps.ulg", 0.44, 24)],
+)
+def test_real_flights_give_accepted_laws(eddpc, log, hover, gain):
+    assert eddpc("learn", str(FLIGHTS / log))[0] == 0
+    vehicle = AltitudeController.from_file("law.json").vehicle
+    assert vehicle.hover == pytest.approx(hover, abs=0.03)
+    assert vehicle.gain == pytest.approx(gain, rel=0.35)

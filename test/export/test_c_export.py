@@ -1,0 +1,183 @@
+"""The exported C, compiled strictly and with sanitizers, against Python."""
+
+import math
+import random
+import re
+import shutil
+import subprocess
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from support.flying import LAGGY, Flight, true_law
+from support.sim_laws import PAPER, printed_law, sim_law
+
+from eddpc_ros import AltitudeController, OutsideDomain, Problem, learn
+from eddpc_ros.altitude.phase import Phase
+from eddpc_ros.cli.main import main
+from eddpc_ros.export.c_source import to_c
+
+pytestmark = pytest.mark.skipif(not shutil.which("cc"), reason="there is no C compiler")
+
+STRICT = "cc -std=c99 -pedantic -Wall -Wextra -Werror -Wshadow -Wconversion -Wdouble-promotion -O2"
+SANITIZED = f"{STRICT} -fsanitize=address,undefined -fno-sanitize-recover=all"
+
+STEPS = """
+int main(void) {
+    eddpc_controller c;
+    double a[5];
+    if (scanf("%lf %lf %lf", a, a + 1, a + 2) != 3) return 1;
+    eddpc_reset(&c, (enum eddpc_start)(int)a[0], (eddpc_real)a[1], (eddpc_real)a[2]);
+    while (scanf("%lf %lf %lf %lf %lf", a, a + 1, a + 2, a + 3, a + 4) == 5) {
+        eddpc_real thrust = eddpc_step(&c, (eddpc_real)a[0], (eddpc_real)a[1], (eddpc_real)a[2],
+            (eddpc_real)a[3], (eddpc_real)a[4]);
+        printf("%.17g %d\\n", REPORTED, (int)c.phase);
+    }
+    return 0;
+}
+"""
+LOOKUPS = """
+int main(void) {
+    double a[2];
+    while (scanf("%lf %lf", a, a + 1) == 2) {
+        eddpc_real x[2], u[2] = {0, 0};
+        int region;
+        x[0] = a[0], x[1] = a[1];
+        region = eddpc_law(x, u);
+        printf("%d %.17g %.17g\\n", region, u[0], u[1]);
+    }
+    return 0;
+}
+"""
+COUNTING_REAL = """
+static long operations;
+struct counted {
+    double value;
+    constexpr counted(double number = 0) : value(number) {}
+    explicit operator int() const { return (int)value; }
+    constexpr counted operator-() const { return -value; }
+};
+#define COUNT(type, op) inline type operator op(counted a, counted b) \\
+    { ++operations; return a.value op b.value; }
+COUNT(counted, +) COUNT(counted, -) COUNT(counted, *) COUNT(counted, /)
+COUNT(bool, <) COUNT(bool, >) COUNT(bool, <=) COUNT(bool, >=) COUNT(bool, ==)
+static double taken(counted) { long count = operations; operations = 0; return count; }
+"""
+
+
+def run_c(folder, code, program, rows, compiler=SANITIZED):
+    (folder / "eddpc.h").write_text(code.header)
+    (folder / "eddpc.c").write_text(code.source)
+    (folder / "main.c").write_text(f'#include <stdio.h>\n#include "eddpc.h"\n{program}')
+    sources = ["main.c"] if '"eddpc.c"' in program else ["main.c", "eddpc.c"]
+    subprocess.run([*compiler.split(), *sources, "-o", "main"], cwd=folder, check=True)
+    text = "\n".join(" ".join(repr(float(value)) for value in row) for row in rows)
+    done = subprocess.run(folder / "main", input=text, text=True, capture_output=True, check=False)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def recorded_flight(law, params, rate, rough, airborne=False):
+    """The rows for the C program, and Python's (thrust, phase) for each."""
+    controller = AltitudeController(law, allow_unchecked=True)
+    flight = Flight(controller, replace(params, payload=0.15), rate, altitude=3.0 * airborne)
+    rows, answers, rng, step, last = [(0, -1, -1)], [], random.Random(0), controller.step, [0.0]
+    if airborne:
+        rows = [(2, 0.9 * params.hover_thrust, 1.1 * params.hover_thrust)]
+        controller.reset(True, *rows[0][1:])
+
+    def spy(t, *seen):
+        seen = list(seen)
+        if rough and rng.random() < 0.03:
+            seen[rng.randrange(4)] = math.nan
+        rows.append((t - last[0], *seen))
+        answers.append((step(t, *seen), list(Phase).index(controller.phase)))
+        last[0] = t
+        return answers[-1][0]
+
+    def heard():
+        return not rough or (
+            rng.random() > 0.3 and not (6 < flight.sim.t < 6.5 or 8 < flight.sim.t < 8.3)
+        )
+
+    controller.step = spy
+    for seconds, setpoint in [(5, 2.0), (5, 9.0), (2, 0.0), (3, 1.0), (8, 0.0), (3, 0.5)]:
+        flight.fly(seconds, setpoint, roll=0.3 * (setpoint > 5), heard=heard)
+    return rows, np.array(answers)
+
+
+CASES = {
+    "learned": lambda: (sim_law(), PAPER, 40, False),
+    "rough odometry": lambda: (true_law(), LAGGY, 40, True),
+    "fast odometry, ceiling": lambda: (true_law(floor=1.0, ceiling=3.0), LAGGY, 120, False, True),
+    "printed": lambda: (printed_law(), PAPER, 40, False),
+}
+
+
+@pytest.mark.parametrize(("precision", "tolerance"), [("double", 1e-9), ("float", 2e-3)])
+@pytest.mark.parametrize("case", CASES)
+def test_c_flies_whole_flights_like_python(tmp_path, case, precision, tolerance):
+    law, params, *rest = CASES[case]()
+    rows, expected = recorded_flight(law, params, *rest)
+    program = STEPS.replace("REPORTED", "(double)thrust")
+    found = np.loadtxt(run_c(tmp_path, to_c(law, precision=precision), program, rows).splitlines())
+    np.testing.assert_array_equal(found[:, 1], expected[:, 1])
+    np.testing.assert_allclose(found[:, 0], expected[:, 0], atol=tolerance * params.max_thrust)
+    assert found[:, 0].max() <= params.max_thrust
+
+
+@pytest.mark.skipif(not shutil.which("c++"), reason="there is no C++ compiler")
+@pytest.mark.parametrize("rough", [False, True])
+def test_the_stated_number_of_operations_is_a_close_upper_bound(tmp_path, rough):
+    code = to_c(true_law(), precision="double")
+    stated = int(re.search(rf"EDDPC_{'WORST_' * rough}STEP_OPERATIONS (\d+)", code.header)[1])
+    typedef = "typedef double eddpc_real;"
+    header = code.header.replace(
+        typedef, f'extern "C++" {{{COUNTING_REAL}}}\ntypedef counted eddpc_real;'
+    )
+    program = '#include "eddpc.c"\n' + STEPS.replace("REPORTED", "taken(thrust)")
+    rows, _ = recorded_flight(true_law(), LAGGY, 40, rough)
+    text = run_c(tmp_path, replace(code, header=header), program, rows, "c++ -x c++")
+    assert 0.6 * stated < np.loadtxt(text.splitlines())[:, 0].max() <= stated
+
+
+@pytest.mark.parametrize(
+    "limits", [{}, {"Cx": [[1, 1], [0, 0]], "Cu": [[0, 0], [1, 0]], "d": [1, 0.2]}]
+)
+def test_a_general_law_gives_the_same_answers_and_the_same_refusals(tmp_path, limits):
+    rng = np.random.default_rng(0)
+    inputs = rng.normal(size=(60, 2))
+    problem = Problem(Q=[1, 1], R=[1, 1], P=[1, 1], horizon=2, domain=(-2, 2), **limits)
+    law = learn(problem, inputs, np.cumsum(inputs, axis=0) - inputs)
+    states = [*rng.uniform(-2.3, 2.3, (300, 2)), (math.nan, 0.0)]
+    text = run_c(tmp_path, to_c(law, precision="double"), LOOKUPS, states)
+    for state, (region, *answer) in zip(states, np.loadtxt(text.splitlines()), strict=True):
+        try:
+            assert answer == pytest.approx(law(state), abs=1e-12)
+        except OutsideDomain:
+            assert region == -1
+
+
+def test_a_vehicles_name_stays_text(tmp_path):
+    name = '"; */ ??/\n#error \\ ${name} é1'
+    altitude = dict(sim_law().metadata["altitude"])
+    altitude["vehicle"] = altitude["vehicle"] | {"name": name}
+    code = to_c(sim_law().with_metadata(altitude=altitude))
+    assert (
+        run_c(tmp_path, code, 'int main(void) { printf("%s", EDDPC_VEHICLE); return 0; }', [])
+        == name
+    )
+
+
+@pytest.mark.skipif(not shutil.which("nm"), reason="there is no nm")
+def test_the_command_writes_c_that_needs_no_library_and_replaces_only_its_own_files(tmp_path):
+    sim_law().save(tmp_path / "law.json")
+    command = ["export", str(tmp_path / "law.json"), "-o", str(tmp_path), "--name"]
+    assert main([*command, "hover"]) == main([*command, "hover"]) == 0
+    flags = ["-ffreestanding", "-fno-stack-protector", "-c"]
+    subprocess.run([*STRICT.split(), *flags, "hover.c"], cwd=tmp_path, check=True)
+    assert subprocess.check_output(["nm", "-u", tmp_path / "hover.o"]) == b""
+    (tmp_path / "mine.c").write_text("int mine;")
+    assert main([*command, "mine"]) == main([*command, "../x"]) == 2
+    assert (tmp_path / "mine.c").read_text() == "int mine;"
+    assert not (tmp_path / "mine.h").exists()

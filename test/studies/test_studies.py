@@ -1,0 +1,27 @@
+"""A quick subset of the studies whose full results are in the docs."""
+
+import numpy as np
+import pytest
+
+from benchmarks.studies import comparison, learn_then_fly, verdicts
+from benchmarks.studies.runs import is_accident
+
+
+def test_random_vehicles_learn_laws_that_fly_like_those_of_their_true_dynamics():
+    runs = [learn_then_fly.run(seed) for seed in range(8)]
+    assert [run.refusal for run in runs] == [""] * 8
+    assert not any(is_accident(run.figures) for run in runs)
+    assert np.median([run.cost_ratio for run in runs]) < 1.05
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_no_law_passes_and_then_has_an_accident(seed):
+    run = verdicts.run(seed)
+    assert not (run.passed and run.outcome == verdicts.ACCIDENT)
+    assert run.passed or run.reason
+    assert run.passed or (run.kind, run.method) != ("ordinary", "robust")
+
+
+def test_only_the_controllers_with_a_memory_carry_a_payload_without_offset():
+    default, paper, pd, cascade = (row["offset under it, m"] for row in comparison.run(0))
+    assert max(default, cascade) < 0.1 < 0.3 < min(paper, pd)
