@@ -8,7 +8,6 @@ import numpy as np
 
 from benchmarks.studies.runs import (
     fly_law,
-    is_accident,
     print_table,
     random_vehicle,
     run_seeds,
@@ -84,7 +83,7 @@ def cost(trace: Trace, mass: float) -> float:
 def main() -> None:
     runs = run_seeds(run, __doc__, 200)
     flown = [run.figures for run in runs if run.figures]
-    accidents = sum(map(is_accident, flown))
+    accidents = sum(bool(figures.accident()) for figures in flown)
     print(f"{len(flown)} of {len(runs)} laws accepted; {accidents} crash or fly away\n")
     columns = {
         name: [getattr(figures, name) for figures in flown]

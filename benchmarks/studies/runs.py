@@ -10,14 +10,11 @@ from typing import TypeVar
 import numpy as np
 
 from eddpc_ros.altitude.controller import AltitudeController
-from eddpc_ros.altitude.mission import Figures, Leg, Trace, fly
+from eddpc_ros.altitude.mission import Leg, Trace, fly
 from eddpc_ros.common import GRAVITY
 from eddpc_ros.law.law import Law
 from eddpc_ros.simulation import SimulatedPlant
 from eddpc_sim import Simulator, VehicleParams
-
-CRASH_SPEED = 1.5  # m/s at touchdown
-FLYAWAY = 2.0  # m beyond, or away from, the set point
 
 Result = TypeVar("Result")
 
@@ -41,12 +38,6 @@ def fly_law(law: Law, params: VehicleParams, legs: Sequence[Leg], seed: int) -> 
     controller.reset(airborne=False)
     plant = SimulatedPlant(Simulator(params, 1.0 / controller.sample_time, seed))
     return fly(controller.step, plant, legs, controller.sample_time)
-
-
-def is_accident(figures: Figures) -> bool:
-    """A crash, or a flight that diverges."""
-    astray = max(figures.overshoot, figures.error) > FLYAWAY
-    return astray or figures.struck_ground or figures.touchdown_speed > CRASH_SPEED
 
 
 def run_seeds(run: Callable[[int], Result], description: str, count: int) -> list[Result]:

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks.studies.payload_flight import LEGS, meets_limits
 from benchmarks.studies.runs import (
     fly_law,
-    is_accident,
     print_table,
     random_vehicle,
     run_seeds,
@@ -18,7 +18,6 @@ from benchmarks.studies.runs import (
 from eddpc_ros.altitude.flight_check import legs_for
 from eddpc_ros.altitude.mission import measure
 from eddpc_ros.altitude.settings import METHODS, Settings
-from eddpc_ros.altitude.spec import ControllerSpec
 from eddpc_ros.certify.lmi import COMMON, PER_REGION
 from eddpc_ros.certify.verdict import Verdict
 from eddpc_ros.errors import EddpcError
@@ -28,7 +27,7 @@ from eddpc_sim import collect
 
 FAULTS = ("lag", "little excitation", "wrong sign", "wrong units", "heavy noise")
 KINDS = (*FAULTS, *["ordinary"] * 5)
-KEEPS, BREAKS, ACCIDENT = OUTCOMES = ("keeps the limits", "breaks a limit", "crashes or diverges")
+MEETS, MISSES, ACCIDENT = OUTCOMES = ("meets the limits", "misses a limit", "crashes or diverges")
 
 
 @dataclass(frozen=True)
@@ -65,14 +64,18 @@ def run(seed: int) -> Run:
         law = train([as_log(columns)], settings)
     except EddpcError as error:
         return Run(seed, kind, method, reason=str(error))
-    figures = measure(fly_law(law, flight.params, legs_for(law), seed + 1))
-    broken = figures.broken_limits(ControllerSpec.of(law).envelope, method != "paper")
+    trace = fly_law(law, flight.params, LEGS, seed + 1)
+    unladen = fly_law(law, flight.params, legs_for(law), seed + 1)
+    if measure(trace).accident() or measure(unladen).accident():
+        outcome = ACCIDENT
+    else:
+        outcome = MEETS if meets_limits(trace, params.mass) else MISSES
     verdict = Verdict.from_dict(law.metadata["verdict"])
     return Run(
         seed,
         kind,
         method,
-        ACCIDENT if is_accident(figures) else BREAKS if broken else KEEPS,
+        outcome,
         verdict.passed,
         any(verdict[name].figures["feasible"] for name in (COMMON, PER_REGION)),
         verdict.reason(),
@@ -126,7 +129,7 @@ def main() -> None:
             for key, group in groups.items()
         ),
     )
-    for odd in (run for run in laws if run.passed != (run.outcome == KEEPS)):
+    for odd in (run for run in laws if run.outcome == (ACCIDENT if run.passed else MEETS)):
         print(f"seed {odd.seed}, {odd.kind}, {odd.method}, {odd.outcome}: {odd.reason}")
 
 

@@ -14,15 +14,18 @@ from eddpc_ros.common import GRAVITY
 from eddpc_ros.errors import DataError
 from eddpc_ros.flight_data import FlightData
 
-MIN_SECONDS = 8.0
-GAIN_SPREAD = (0.08, 0.15)  # warn, fail
+# Each pair is where a check warns, and where it fails.
+SECONDS = (10.0, 6.0)
+GAIN_SPREAD = (0.08, 0.15)
 LATENCY_SPREAD = (0.03, 0.05)  # s
-MOTION = (0.15, 0.04)  # m/s of true change in speed over the forecast's horizon
+MOTION = (0.15, 0.01)  # m/s of true change in speed over the forecast's horizon
 EXPLAINED = (0.7, 0.4)
 SATURATED = (0.5, 0.95)
 SPARE = (0.2, 0.04)  # thrust above hover, as a share of hover
 # Thrust in proportion to the command gives 1 g, and in proportion to its square 2 g.
 WEIGHT_IN_G = (0.35, 2.6)
+WEIGHT_IN_G_AT_REST = (0.75, 2.1)  # a flight that hardly moves must look more ordinary
+AT_REST = 0.05  # m/s of motion
 HOVER_PER_WEIGHT = (0.65, 1.5)
 MAX_LATENCY = 0.35  # s
 
@@ -73,11 +76,15 @@ def worst(*statuses: Status) -> Status:
 def _excitation(flight: FlightData, learned: Identification) -> Check:
     gain, latency = learned.gain_spread, learned.latency_spread
     motion = learned.held_out.motion(learned.nominal.speed_noise)
+    low, high = WEIGHT_IN_G_AT_REST
     status = worst(
+        "fail"
+        if motion < AT_REST and not low <= learned.nominal.weight / GRAVITY <= high
+        else "pass",
         grade(gain, *GAIN_SPREAD),
         grade(latency, *LATENCY_SPREAD),
         grade(motion, *MOTION),
-        "pass" if flight.duration >= MIN_SECONDS else "fail",
+        grade(flight.duration, *SECONDS),
     )
     shortfall = max(gain / GAIN_SPREAD[0], latency / LATENCY_SPREAD[0]) ** 2 - 1.0
     more = 5 * math.ceil(np.clip(flight.duration * shortfall, 15.0, 20.0) / 5)
@@ -99,7 +106,7 @@ def _excitation(flight: FlightData, learned: Identification) -> Check:
 
 
 def _physics(predictor: Predictor, mass: float | None) -> Check:
-    weight = predictor.gain * predictor.hover / GRAVITY
+    weight = predictor.weight / GRAVITY
     finding = (
         f"hovers at {predictor.hover:.3g}, gains {predictor.gain:.3g} m/s² per unit of thrust "
         f"and lags {1e3 * predictor.latency:.0f} ms"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from eddpc_ros.altitude.controller import AltitudeController
 from eddpc_ros.altitude.loop_checks import advice_for
@@ -12,6 +13,9 @@ from eddpc_ros.altitude.predictor import Predictor
 from eddpc_ros.altitude.spec import ControllerSpec
 from eddpc_ros.certify.verdict import Check
 from eddpc_ros.law.law import Law
+
+MASS_ERROR = 0.25  # of the mass; heavier only as far as half the spare thrust goes
+HARD_LANDING = 0.7  # m/s above the touchdown speed
 
 
 def legs_for(law: Law) -> list[Leg]:
@@ -60,4 +64,28 @@ def check_flights(spec: ControllerSpec, traces: Sequence[Trace]) -> Check:
         finding,
         advice_for(spec) if failed else "",
         figures,
+    )
+
+
+def check_mass(law: Law, predictor: Predictor) -> Check:
+    """No vehicle weighs next time what it did in the log: a wrong mass must cause no accident."""
+    controller = AltitudeController(law, allow_unchecked=True)
+    period, envelope = controller.sample_time, controller.spec.envelope
+    heavier = min(MASS_ERROR, 0.5 * (controller.vehicle.max_thrust / predictor.hover - 1.0))
+    take_off, climb, descent, landing = legs_for(law)
+    from_the_top = take_off, climb, replace(landing, seconds=descent.seconds + landing.seconds)
+    accidents = []
+    for payload in (-MASS_ERROR, max(heavier, 0.0)):
+        controller.reset(airborne=False)
+        legs = [replace(leg, payload=payload) for leg in from_the_top]
+        flown = measure(fly(controller.step, PredictedPlant(predictor, period), legs, period))
+        if accident := flown.accident(envelope.touchdown_speed + HARD_LANDING):
+            accidents.append(f"with {payload:+.0%} mass the vehicle {accident}")
+    return Check(
+        "mass",
+        "fail" if accidents else "pass",
+        "sampled test",
+        "the whole controller on the learned predictor, made lighter and heavier",
+        " and ".join(accidents) or f"flies and lands with {-MASS_ERROR:.0%} to {heavier:+.0%} mass",
+        advice_for(controller.spec) if accidents else "",
     )

@@ -25,7 +25,7 @@ GAIN_MARGIN = (1.7, 1.4)  # warn, fail; as a factor either way
 DELAY_MARGIN = (0.04, 0.02)  # s
 RESAMPLED_GAIN_MARGIN = (1.4, 1.2)
 RESAMPLED_DELAY_MARGIN = (0.02, 0.01)  # s
-CERTIFIED = (0.5, 0.1)  # in both m and m/s
+CERTIFIED = (0.5, 0.02)  # in both m and m/s
 
 _PAPER_SETPOINT = 2.0  # m
 
@@ -172,7 +172,7 @@ def _printed_certificate(
 
 def advice_for(spec: ControllerSpec) -> str:
     if spec.method == "paper":
-        return "Use the default method, which accounts for lag and noise."
+        return "Use the default method, which accounts for lag, noise and a wrong mass."
     return "Lower the briskness, or leave the expert weights unset."
 
 

@@ -17,10 +17,12 @@ Step = Callable[[float, float, float, float, float], float]  # t, z, vz, set poi
 MAX_OVERSHOOT = 0.5  # m
 MAX_ERROR = 0.25  # m, RMS over the last second at each set point
 SPEED_TOLERANCE = 0.5  # m/s above a speed limit or the touchdown speed
+CRASH_SPEED = 1.5  # m/s at touchdown
+ASTRAY = 2.0  # m beyond, or away from, the set point
 SETTLED = 0.1  # m
 _ON_GROUND = 0.002  # m
 _LIFTED = 0.3  # m
-_ESCAPED = 30.0  # m above the set point; the flight is broken off there
+_ESCAPED = 30.0  # m above the highest set point; the flight is broken off there
 
 
 class Plant(Protocol):
@@ -68,6 +70,16 @@ class Figures:
     touchdown_speed: float
     struck_ground: bool  # before it was asked to land
 
+    def accident(self, crash_speed: float = CRASH_SPEED) -> str:
+        """How the flight crashed or diverged, in words; empty if it did neither."""
+        if not max(self.overshoot, self.error) <= ASTRAY:
+            return f"strays {max(self.overshoot, self.error):.1f} m from the set point"
+        if self.struck_ground:
+            return "strikes the ground in flight"
+        if self.touchdown_speed > crash_speed:
+            return f"hits the ground at {self.touchdown_speed:.1f} m/s"
+        return ""
+
     def broken_limits(self, envelope: Envelope, speed_limited: bool = True) -> list[str]:
         """Each flight limit that these figures break, in words."""
         limits = [
@@ -106,13 +118,14 @@ def standard_legs(envelope: Envelope, patience: float = 1.0) -> list[Leg]:
 
 def fly(step: Step, plant: Plant, legs: Sequence[Leg], sample_time: float) -> Trace:
     rows: list[tuple[float, ...]] = []
+    highest = max(leg.setpoint for leg in legs)
     for number, leg in enumerate(legs):
         for _ in range(round(leg.seconds / sample_time)):
             t = len(rows) * sample_time
             z, vz, cos_tilt = plant.sense()
             thrust = step(t, z, vz, leg.setpoint, cos_tilt)
             rows.append((t, number, leg.setpoint, plant.z, plant.vz, thrust))
-            if plant.z > leg.setpoint + _ESCAPED and plant.vz > 0.0:
+            if plant.z > highest + _ESCAPED:
                 return Trace(*np.array(rows).T)
             plant.apply(thrust, leg)
     return Trace(*np.array(rows).T)

@@ -16,7 +16,7 @@ class PredictedPlant:
     def __init__(self, predictor: Predictor, sample_time: float, seed: int = 0) -> None:
         self._predictor, self._gauss = predictor, random.Random(seed).gauss
         self._A, self._B = predictor.sampled(sample_time)
-        self._weight = predictor.gain * predictor.hover
+        self._weight = predictor.weight
         self._state = np.full(len(self._B), -self._weight)
         self._state[[0, 1, 3]] = 0.0
         self.z = self.vz = 0.0

@@ -35,6 +35,11 @@ class Predictor:
         """Lag plus delay, in seconds."""
         return self.lag + self.delay
 
+    @property
+    def weight(self) -> float:
+        """The acceleration that hover thrust is worth, in m/s²."""
+        return self.gain * self.hover
+
     def flow(self, seconds: float) -> tuple[Array, Array]:
         """(Φ, Γ) that carry (z, v, a, d) over `seconds` under a constant, undelayed input.
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 from eddpc_ros.altitude.data_checks import check_data, check_prediction, grade
 from eddpc_ros.altitude.data_matrix import lay_out
-from eddpc_ros.altitude.flight_check import check_flights, predicted_flights
+from eddpc_ros.altitude.flight_check import check_flights, check_mass, predicted_flights
 from eddpc_ros.altitude.identify import identify
 from eddpc_ros.altitude.loop_checks import check_certificate, check_robustness, check_stability
 from eddpc_ros.altitude.mission import Trace
@@ -57,6 +57,7 @@ def check_law(law: Law, nominal: Predictor, resamples: Sequence[Predictor]) -> O
         check_robustness(law, spec, resamples),
         check_certificate(law, spec, nominal),
         check_flights(spec, traces),
+        check_mass(law, nominal),
         *paper_tests(law),
     )
     return Outcome(spec, checks, traces)

@@ -103,7 +103,7 @@ def test_a_stored_law_verifies_to_the_same_verdict():
 
 
 def test_a_flight_that_only_hovers_fails_and_says_what_to_fly():
-    verdict = verdict_of(collect(LAGGY, 1, 7, snr_db=None, altitudes=(2.0, 2.01)).columns)
+    verdict = verdict_of(collect(LAGGY, 1, 5.5, snr_db=None, altitudes=(2.0, 2.01)).columns)
     assert verdict["excitation"].status == "fail"
     assert "s more, with altitude steps of 1 m" in verdict.reason()
 

@@ -4,13 +4,12 @@ import numpy as np
 import pytest
 
 from benchmarks.studies import comparison, learn_then_fly, verdicts
-from benchmarks.studies.runs import is_accident
 
 
 def test_random_vehicles_learn_laws_that_fly_like_those_of_their_true_dynamics():
     runs = [learn_then_fly.run(seed) for seed in range(8)]
     assert [run.refusal for run in runs] == [""] * 8
-    assert not any(is_accident(run.figures) for run in runs)
+    assert not any(run.figures.accident() for run in runs)
     assert np.median([run.cost_ratio for run in runs]) < 1.05
 
 
