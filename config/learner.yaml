@@ -24,7 +24,7 @@
     touchdown_speed: 0.35     # m/s
     floor: 0.0                # m; lowest altitude except when landing
     # ceiling: 10.0           # m
-    min_thrust_ratio: 0.15    # least thrust in flight, as a share of hover
+    min_thrust_ratio: 0.2     # least thrust in flight, as a share of hover
     tilt_compensation: true
 
     # For experts.

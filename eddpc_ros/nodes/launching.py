@@ -14,6 +14,7 @@ from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 PACKAGE = "eddpc_ros"
+PATHS = ("law_file", "log", "record")
 
 Given = Mapping[str, str]
 
@@ -51,12 +52,7 @@ def package_node(
         files.append(Path(given["config"]).expanduser())
         if not files[-1].is_file():  # launch_ros would only warn
             raise FileNotFoundError(f"config:={given['config']} is not a file")
-    # Text stays text, or a file named 1e5 would become a number; the nodes convert it themselves.
-    typed = {
-        key: ParameterValue(value, value_type=type(value))
-        for key, value in values.items()
-        if value != ""
-    }
+    typed = {key: _typed(key, value) for key, value in values.items() if value != ""}
     return Node(
         package=PACKAGE,
         executable=f"eddpc_{name}",
@@ -66,6 +62,13 @@ def package_node(
         output="screen",
         **options,
     )
+
+
+def _typed(key: str, value: str | bool) -> ParameterValue:
+    """Text stays text; the nodes convert it. Even so ROS would read a bare 1e5 as a number."""
+    if key in PATHS:
+        value = str(Path(str(value)).expanduser().absolute())
+    return ParameterValue(value, value_type=type(value))
 
 
 def end_launch(event: Any, context: Any) -> list[Shutdown]:

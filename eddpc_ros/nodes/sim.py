@@ -12,6 +12,7 @@ from rclpy.time import Time
 from std_msgs.msg import Float64, String
 
 from eddpc_ros.altitude.mode import Mode
+from eddpc_ros.errors import InputError
 from eddpc_ros.frames import stamp_ns
 from eddpc_ros.nodes import qos, topics
 from eddpc_ros.nodes.declare import declare
@@ -44,12 +45,14 @@ class SimNode(Node):
         self.create_subscription(WrenchStamped, topics.THRUST, self._on_thrust, qos.NEWEST)
         self.create_subscription(String, topics.MODE, self._on_mode, qos.LATCHED)
 
-        self._record = FlightRecord(given.record if given.mission else "", self._vehicle.params)
+        if given.record and not given.mission:
+            raise InputError("only a mission is recorded: set mission, or use ros2 bag record")
+        self._record = FlightRecord(given.record, self._vehicle.params)
         self._mission = None
         if given.mission:
             streams = (self._odometry, self._thrust, self._throttle)
-            self._mission = Mission(self, self._pilot, streams, self._record).steps(
-                given.mission_altitude
+            self._mission = Mission(
+                self, self._pilot, streams, self._record, given.mission_altitude
             )
 
         period = self._vehicle.dt
@@ -79,10 +82,10 @@ class SimNode(Node):
 
     def _step(self) -> bool:
         if not self._started and not self._has_audience():
-            self._tell("waiting for the subscribers of odom and pilot/thrust")
+            self._tell("waiting for the other nodes")
             return False
         if self._started:
-            if self._mission and not next(self._mission):
+            if self._mission and not self._mission.tick():
                 return False
             self._pilot.advance()
         self._started = True
@@ -91,9 +94,10 @@ class SimNode(Node):
         return True
 
     def _has_audience(self) -> bool:
+        if self._mission and not self._mission.is_ready():
+            return False
         listening = (each.get_subscription_count() for each in (self._odometry, self._thrust))
-        learner_and_controller = 2 if self._mission else 0
-        return min(listening) >= max(self.settings.subscribers, learner_and_controller)
+        return min(listening) >= self.settings.subscribers
 
     def _publish(self) -> None:
         vehicle, thrust = self._vehicle, self._pilot.thrust

@@ -35,15 +35,34 @@ class Mission:
     """
 
     def __init__(
-        self, node: Node, pilot: Pilot, streams: Sequence[Publisher], record: FlightRecord
+        self,
+        node: Node,
+        pilot: Pilot,
+        streams: Sequence[Publisher],
+        record: FlightRecord,
+        altitude: float,
     ) -> None:
         self._pilot, self._streams, self._record = pilot, streams, record
         self._log = node.get_logger()
         self._learner = node.create_client(Trigger, LEARN_SERVICE)
         self._setpoint = node.create_publisher(Float64, topics.SETPOINT, qos.ORDERS)
+        self._steps = self._run(altitude)
 
-    def steps(self, altitude: float) -> Steps:
-        """Ends the process: with 0 after a good flight, 3 without a law, and otherwise 1."""
+    def is_ready(self) -> bool:
+        """Whether the flight can begin without the learner missing its start."""
+        if not self._pilot.collecting:
+            return True
+        is_heard = all(stream.get_subscription_count() for stream in self._streams)
+        return is_heard and self._learner.service_is_ready()
+
+    def tick(self) -> bool:
+        """Whether to fly a period now.
+
+        Ends the process in the end: with 0 after a good flight, 3 without a law, and otherwise 1.
+        """
+        return next(self._steps)
+
+    def _run(self, altitude: float) -> Steps:
         if self._pilot.collecting:
             yield from self._collect()
             yield from self._learn()
@@ -60,7 +79,6 @@ class Mission:
         self._record.write_rows(FLIGHT_CSV, rows)
 
     def _learn(self) -> Steps:
-        yield from self._wait(self._learner.service_is_ready, f"the service {LEARN_SERVICE}")
         yield from self._wait(self._all_delivered, "the flight to reach its subscribers")
         answer = self._learner.call_async(Trigger.Request())
         yield from self._wait(answer.done, "the learner's answer", LEARNING_PATIENCE)

@@ -97,13 +97,16 @@ def test_the_bag_read_from_disk_gives_the_law_that_was_learned_live(output, tmp_
 
 @needs_rosbags
 def test_the_bag_replayed_in_a_loop_gives_the_law_that_was_learned_live(output, tmp_path):
+    live = Law.load(output / "law.json")
     with Ros(tmp_path) as ros:
         laws = ros.listen(String, "law", qos.LATCHED)
         vehicle = {"mass": 0.5, "max_thrust": 9.687}
         ros.start("learner", use_sim_time=True, reliable=True, auto_learn=True, **vehicle)
         play(ros, output / "flight_bag", loops=2)
-        ros.spin_until(lambda: laws, "a law", WHOLE_RUN)
-    assert substance(Law.loads(laws[0].data)) == substance(Law.load(output / "law.json"))
+        # DDS can take seconds to resend a sample; the learner then learns early, and again.
+        fingerprint = live.metadata["data"]["fingerprint"]
+        ros.spin_until(lambda: laws and fingerprint in laws[-1].data, "the same data", WHOLE_RUN)
+    assert substance(Law.loads(laws[-1].data)) == substance(live)
 
 
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL])
@@ -111,6 +114,7 @@ def test_an_interrupted_demo_leaves_no_process_and_spares_earlier_files(tmp_path
     (tmp_path / "out").mkdir()
     (tmp_path / "out" / "flight.csv").write_text("mine")
     with Ros(tmp_path) as ros:
+        ros.environment["TMPDIR"] = str(tmp_path)  # a killed demo cannot remove its scratch folder
         demo = ros.run([*DEMO, "--speed", "0.1", "-o", "out"])
         nodes = started_nodes(ros, demo)
         assert demo.stop(ending) != 0

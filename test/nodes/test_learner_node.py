@@ -72,6 +72,18 @@ def test_it_learns_across_a_jump_back_in_time_and_latches_the_saved_law(tmp_path
     assert metadata["altitude"]["vehicle"]["hover"] == pytest.approx(0.5 * 9.81, rel=0.02)
 
 
+def test_by_default_it_hears_best_effort_odometry_and_says_what_is_missing(tmp_path):
+    with Ros(tmp_path) as ros:
+        reports = ros.listen(DiagnosticArray, "/diagnostics")
+        ros.start("learner")
+        ros.spin_until(lambda: reports, "diagnostics")
+        assert "no odometry" in reports[0].status[0].message
+        odometry = ros.publisher(Odometry, "odom", qos.NEWEST)
+        ros.node.create_timer(0.05, lambda: odometry.publish(Odometry()))
+        ros.spin_until(lambda: "no commands" in reports[-1].status[0].message, "a warning")
+    assert reports[-1].status[0].level == DiagnosticStatus.WARN
+
+
 def test_a_failed_law_is_neither_saved_nor_published_and_the_reason_is_told(tmp_path):
     with Ros(tmp_path) as ros:
         reports = ros.listen(DiagnosticArray, "/diagnostics")
