@@ -57,7 +57,9 @@ def _entries(path: str | os.PathLike[str]) -> list[tuple[yaml.Node, yaml.Node]]:
         raise InputError(f"cannot read {path}: {error.strerror}") from error
     if len(raw) > MAX_BYTES:
         raise InputError(f"{path} is over {MAX_BYTES // 1024} kB: it is not a settings file")
-    text = raw.decode(detect_encoding(raw), "replace").replace("\xa0", " ").expandtabs(2)
+    # A code page cannot be told from its bytes: harmless in a comment, refused in a value.
+    encoding = detect_encoding(raw).replace("cp1252", "utf-8")
+    text = raw.decode(encoding, "replace").replace("\xa0", " ").expandtabs(2)
     if text.count("[") + text.count("{") > _MAX_BRACKETS:  # PyYAML is slow on deep nesting
         raise InputError(f"{path} has over {_MAX_BRACKETS} brackets: it is not a settings file")
     try:
@@ -80,6 +82,8 @@ def _convert(node: yaml.Node, declared: Any) -> Any:
     if not isinstance(node, yaml.ScalarNode):
         raise ValueError("takes a single value")
     text = node.value.strip()
+    if "\ufffd" in text:
+        raise ValueError("is in an unknown encoding: save the file as UTF-8")
     if kind is bool:
         if text.lower() not in _TRUTH:
             raise ValueError(f"is {text!r}: give true or false")

@@ -116,8 +116,12 @@ def _supported(track: Track, hover: float, noise: _Noise) -> np.ndarray:
         evident &= speeds[0] - speeds[-1] < 0.2 * fall
         evident &= speeds.min(axis=0) > -0.25 * GRAVITY * deficit  # else drag may carry it
         evident[-n:] = False
-        supported |= widen(evident, 0, n) & (lifts[0] < (1 - _LEAST_DEFICIT / 2) * hover)
-    return supported
+        supported |= widen(evident, 0, n)
+    # The windows reach into the flight beside them, where low lift does slow the vehicle.
+    slowing = np.roll(speed, width) - np.roll(speed, -width) > 0.3 + doubt / 2
+    return (
+        supported & (track.lift < (1 - _LEAST_DEFICIT / 2) * hover) & ~widen(slowing, width, width)
+    )
 
 
 def _possible_lifts(track: Track, hover: float) -> list[Array]:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from eddpc_ros.common import Array
@@ -14,6 +16,27 @@ from eddpc_ros.logs.track import GROUND, Track, cut
 LONGEST_HOLE = 0.11  # s between two samples; lost samples in a longer step make it a gap
 _STALE_PERIODS = 3.5  # another signal is missing once it is this late, and later than a hole
 _OTHERS = ("vz", "command", "cos_tilt", "setpoint", "landed", "resets")
+
+
+def without_repeats(log: FlightLog) -> FlightLog:
+    """`log` at the rate at which its state changes, if each estimate fills several rows."""
+    if not np.array_equal(log.z.t, log.vz.t):
+        return log
+    z, vz = log.z.values, log.vz.values
+    is_new = np.append(True, (z[1:] != z[:-1]) | (vz[1:] != vz[:-1]))
+    starts = np.flatnonzero(is_new)
+    if len(starts) < 50 or np.mean(np.diff(starts) > 1) < 0.8:
+        return log
+    # A longer run is a vehicle at rest, and stands for several estimates.
+    usual = int(np.median(np.diff(starts)))
+    run = np.cumsum(is_new) - 1
+    age, left = (
+        np.arange(len(z)) - starts[run],
+        np.append(starts[1:], len(z))[run] - np.arange(len(z)),
+    )
+    keep = is_new | ((age % usual == 0) & (left >= usual))
+    note = f"each altitude is repeated in {usual} rows: only the first is used"
+    return replace(log, z=log.z.take(keep), vz=log.vz.take(keep), notes=(*log.notes, note))
 
 
 def state_period(log: FlightLog) -> float:

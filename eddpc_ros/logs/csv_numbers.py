@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from datetime import datetime, timezone
 
 import numpy as np
@@ -36,21 +37,20 @@ _CLOCK = re.compile(
 
 
 def decimal_mark(cells: Iterable[str]) -> str:
-    """The mark that more of `cells` can only be read with. A cell like 1,234 fits both."""
+    """The mark that more of `cells` show. It decides only cells like 1,234, which show none."""
     votes = 0
     for cell in cells:
-        if "," in cell or "." in cell:
-            votes += is_number(cell, ",") - is_number(cell, ".")
+        last = max(",.", key=cell.rfind)
+        other = "." if last == "," else ","
+        if last in cell and not _GROUPED[other].fullmatch(cell) and is_number(cell):
+            votes += 1 if last == "," else -1
     return "," if votes > 0 else "."
 
 
-def is_number(cell: str, marks: str = ".,") -> bool:
-    for mark in marks:
-        try:
-            if not math.isnan(parse_number(cell, mark)):
-                return True
-        except ValueError:
-            continue
+def is_number(cell: str) -> bool:
+    for mark in ".,":
+        with suppress(ValueError):
+            return not math.isnan(parse_number(cell, mark))
     return False
 
 
@@ -65,11 +65,8 @@ def parse_number(cell: str, mark: str) -> float:
         return parse_number(text.rstrip("%"), mark) / 100
     if text.startswith("(") and text.endswith(")"):
         return -parse_number(text.strip("()"), mark)
-    grouping = "," if mark == "." else "."
     if _GROUPED[mark].fullmatch(text):
-        text = text.replace(grouping, "")
-    if grouping in text:
-        raise ValueError(cell)
+        text = text.replace("," if mark == "." else ".", "")
     return float(text.replace(",", "."))
 
 

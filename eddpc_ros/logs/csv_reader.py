@@ -32,7 +32,10 @@ _SPARSE = 0.3  # a column with more blanks than this is a slower signal, not a f
 
 
 def read_csv(path: Path, options: LogOptions) -> FlightLog:
-    layout = find_layout(path)
+    wanted = {*COLUMNS, *(header.lower() for header in options.columns.values())}
+    layout = find_layout(
+        path, lambda cell: not wanted.isdisjoint((cell.lower(), _name_and_unit(cell)[0]))
+    )
     found = _find_columns(path, layout, options)
     if problem := _missing(found, layout, options):
         headers = tuple(Topic(header, "column", 0) for header in layout.header if header)
@@ -47,7 +50,7 @@ def read_csv(path: Path, options: LogOptions) -> FlightLog:
     signals = {name: _signal(t, column) for name, column in columns.items()}
     roles = {index: name for name, index in found.items()}
     rate = mean_rate(stamped)
-    cos_tilt, notes = _tilt(t, columns)
+    cos_tilt = _tilt(t, columns)
     return FlightLog(
         str(path),
         "CSV",
@@ -62,7 +65,7 @@ def read_csv(path: Path, options: LogOptions) -> FlightLog:
             for index, header in enumerate(layout.header)
             if header
         ),
-        notes=notes,
+        notes=() if len(cos_tilt) else ("no roll and pitch: the vehicle is taken to be level",),
     )
 
 
@@ -133,13 +136,13 @@ def _signal(t: np.ndarray, column: Column) -> Signal:
     return signal.take(~column.blank) if column.blank.mean() > _SPARSE else signal
 
 
-def _tilt(t: np.ndarray, columns: dict[str, Column]) -> tuple[Signal, tuple[str, ...]]:
+def _tilt(t: np.ndarray, columns: dict[str, Column]) -> Signal:
     with np.errstate(invalid="ignore", over="ignore"):
         if {"qx", "qy"} <= columns.keys():
             x, y = columns["qx"], columns["qy"]
-            return _signal(t, Column(1 - 2 * (x.values**2 + y.values**2), x.blank | y.blank)), ()
+            return _signal(t, Column(1 - 2 * (x.values**2 + y.values**2), x.blank | y.blank))
         if {"roll", "pitch"} <= columns.keys():
             roll, pitch = columns["roll"], columns["pitch"]
             cosine = np.cos(roll.values) * np.cos(pitch.values)
-            return _signal(t, Column(cosine, roll.blank | pitch.blank)), ()
-    return Signal(), ("no roll and pitch: the vehicle is taken to be level",)
+            return _signal(t, Column(cosine, roll.blank | pitch.blank))
+    return Signal()

@@ -5,7 +5,7 @@ from __future__ import annotations
 import csv
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import islice
@@ -44,11 +44,13 @@ class Column:
     blank: np.ndarray
 
 
-def find_layout(path: Path) -> Layout:
-    """The header is the last full row of words above the first row of numbers, bar a unit row."""
+def find_layout(path: Path, is_wanted: Callable[[str], bool]) -> Layout:
+    """The header is the row of words above the numbers that has most of the wanted names."""
     with _open_text(path) as file:
         lines = re.split(r"\r\n|\r|\n", file.read(_HEAD_CHARACTERS))[:_HEAD_LINES]
-    layouts = [fit for delimiter in _DELIMITERS if (fit := _try_layout(lines, delimiter))]
+    layouts = [
+        fit for delimiter in _DELIMITERS if (fit := _try_layout(lines, delimiter, is_wanted))
+    ]
     if not layouts:
         raise InputError(
             f"{path} has no header above rows of numbers: a CSV log starts with a line "
@@ -96,7 +98,9 @@ def _split(line: str, delimiter: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
-def _try_layout(lines: list[str], delimiter: str) -> tuple[float, Layout] | None:
+def _try_layout(
+    lines: list[str], delimiter: str, is_wanted: Callable[[str], bool]
+) -> tuple[float, Layout] | None:
     """The table as `delimiter` would cut it, with the share of numbers in its first row."""
     rows = [_split(line, delimiter) for line in lines]
     worded: list[list[str]] = []
@@ -105,23 +109,27 @@ def _try_layout(lines: list[str], delimiter: str) -> tuple[float, Layout] | None
         numbers = sum(map(is_number, filled))
         is_numeric = numbers >= 2 and 3 * numbers >= len(filled) and len(row) >= 3
         if worded and is_numeric:
-            header, units = _header_and_units(worded)
+            header, units = _header_and_units(worded, is_wanted)
             header[0] = header[0].lstrip("#%\ufeff ")
             mark = decimal_mark(cell for row in rows[number:] for cell in row[:64])
             return numbers / len(filled), Layout(
                 delimiter, mark, tuple(header), tuple(units), number
             )
-        is_remark = worded and row[:1] and row[0].startswith("#") and len(row) != len(worded[-1])
-        if len(filled) >= 3 and not is_numeric and not (is_remark and worded[-1][0][:1] != "#"):
+        if len(filled) >= 3 and not is_numeric:
             worded.append(row[1:] if delimiter == " " and row[0] in "#%" else row)
     return None
 
 
-def _header_and_units(worded: list[list[str]]) -> tuple[list[str], list[str]]:
-    last = [cell.strip("[]()").lower() for cell in worded[-1]]
-    if len(worded) > 1 and {"m/s", "cm/s", "mm/s", "ft/s"} & set(last):
-        return worded[-2], last
-    return worded[-1], []
+def _header_and_units(
+    worded: list[list[str]], is_wanted: Callable[[str], bool]
+) -> tuple[list[str], list[str]]:
+    def fit(index: int) -> tuple[int, bool, int]:
+        row = worded[index]
+        return sum(map(is_wanted, row)), len(set(row)) == len(row), index
+
+    index = max(range(len(worded)), key=fit)
+    below = worded[index + 1] if index + 1 < len(worded) else []
+    return worded[index], [cell.strip("[]()").lower() for cell in below]
 
 
 def _data_rows(

@@ -51,12 +51,13 @@ def _open(module: Any, path: Path, binary: bool) -> Iterator[Any]:
     without_clock = type("Reader", (base,), {"init_clock": lambda self: None})
     # The compiled indexer ends the process when it meets a damaged format record.
     os.environ.setdefault("PYMAVLINK_FAST_INDEX", "0")
-    reader = without_clock(str(path))
+    reader = base.__new__(without_clock)
     try:
+        reader.__init__(str(path))  # apart, since it leaves the file open when it fails
         yield reader
     finally:
-        reader.data_map.close()
-        reader.filehandle.close()
+        for name in vars(reader).keys() & {"data_map", "filehandle"}:
+            getattr(reader, name).close()
 
 
 def _read_tables(reader: Any, path: Path) -> dict[str, Table]:

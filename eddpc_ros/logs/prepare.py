@@ -11,7 +11,7 @@ from eddpc_ros.errors import DataError
 from eddpc_ros.flight_data import DroppedSpan, FlightData, Segment
 from eddpc_ros.logs import sanity
 from eddpc_ros.logs.airborne import cut_blows, cut_ground_and_resets
-from eddpc_ros.logs.align import align, state_period
+from eddpc_ros.logs.align import align, state_period, without_repeats
 from eddpc_ros.logs.flight_log import NEVER_AIRBORNE, FlightLog
 from eddpc_ros.logs.resample import RATE_TOLERANCE, to_segment
 from eddpc_ros.logs.track import GROUND, Track
@@ -73,6 +73,7 @@ def _survey(log: FlightLog) -> _Survey:
     try:
         if log.problem:
             raise DataError(log.problem)
+        log = without_repeats(log)
         period = state_period(log)
         sanity.check_time(log, period)
         sanity.check_ranges(log)

@@ -42,7 +42,8 @@ def read_log(path: str | os.PathLike[str], options: LogOptions = LogOptions()) -
     outside = (log.z.t < options.start) | (log.z.t > options.end)
     if len(outside) and outside.all():
         return replace(log, problem="nothing lies between --start and --end: widen them")
-    return replace(log, z=log.z.take(~outside))
+    same_rows = len(log.vz) == len(log.z)
+    return replace(log, z=log.z.take(~outside), vz=log.vz.take(~outside) if same_rows else log.vz)
 
 
 def _read(path: Path, options: LogOptions) -> FlightLog:

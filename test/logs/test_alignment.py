@@ -54,6 +54,15 @@ def test_a_faster_command_is_averaged_over_the_period_that_follows_each_state():
     np.testing.assert_allclose(flight.segments[0].command, expected, atol=1e-9)
 
 
+def test_a_slow_estimate_repeated_in_fast_rows_is_taken_at_its_own_rate():
+    columns = fly(rate=100, noise=(0.002, 0.005))
+    for name in ("z", "vz"):
+        columns[name] = np.repeat(columns[name][::10], 10)
+    flight = prepared(columns)
+    assert flight.log_rate == 10
+    assert np.array_equal(flight.segments[0].vz, columns["vz"][::10])
+
+
 def test_a_command_counts_only_from_its_own_stamp():
     columns = fly()
     throttle = columns["throttle"]

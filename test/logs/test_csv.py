@@ -84,6 +84,8 @@ def test_what_is_written_reads_back_bit_for_bit(tmp_path):
     "text",
     [
         "# t z vz throttle\n0.5   1500 -2.0 0.25\n",
+        "t;z;vz;throttle\nunit;unit;unit;unit\n0,5;1.5e3;-2;0,25\n",
+        "t\tz\tvz\tthrottle\n0,500\t1500\t-2,000\t0,250\n",
         "sep=;\nt;z;vz;throttle\n0,5;1.500,0;-2;0,25\n",
         'Flight 3,2026,7\n\nt, z, vz, throttle,\n0.5, "1,500.0", −2, 25%,\n',
         "Time (ms),Z [cm],vz (mm/s),Throttle (%)\n500,150000,-2000,25\n",
@@ -145,7 +147,6 @@ def test_a_missing_column_is_named_and_the_headers_are_listed(load, options, wor
         (HEADER + "0,1,2,0.5\n1,1,2x,0.5\n", "line 3: '2x' under 'vz'"),
         (HEADER + "0,0,1,5,2,0,0,5\n", "8 cells under 4 headers"),
         ("t,z,Z,vz,throttle\n0,1,1,2,0.5\n", "columns 2 and 3"),
-        ("t;z;vz;throttle\n0,1;1,5;2,5;0,5\n0,2;1.5;2,5;0,5\n", "line 3: '1.5'"),
         (b"PK\x03\x04\x14\0", "save the sheet as CSV"),
         (bytes(range(256)), "not a rosbag"),
     ],

@@ -34,6 +34,12 @@ def test_each_value_gets_its_settings_type(tmp_path, encoding):
     assert repr(Settings(**read_settings(tmp_path / "a.yaml"))) == repr(expected)
 
 
+def test_a_name_in_a_code_page_is_refused_rather_than_misread(tmp_path):
+    (tmp_path / "a.yaml").write_bytes("vehicle: Шмель".encode("cp1251"))
+    with pytest.raises(InputError, match="save the file as UTF-8"):
+        read_settings(tmp_path / "a.yaml")
+
+
 def test_an_empty_file_sets_nothing(tmp_path):
     (tmp_path / "a.yaml").write_text("# nothing yet\n---\n")
     assert read_settings(tmp_path / "a.yaml") == {}
