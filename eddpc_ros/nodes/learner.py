@@ -28,11 +28,12 @@ from eddpc_ros.training import check_destination
 class LearnerNode(Node):
     """Goes on recording while it learns. A law that fails is neither saved nor published."""
 
+    _job: LearningJob | None = None  # Kilted also destroys a node whose constructor has raised
+
     def __init__(self) -> None:
         super().__init__("eddpc_learner")
         self.settings = given = declare(self, PARAMETERS, self._on_parameter)
         _refuse_before_the_flight(vars(given))
-        self._job: LearningJob | None = None
         self._result = Future()
         self._last: Outcome | None = None
         self._laws = 0

@@ -63,7 +63,8 @@ class SimNode(Node):
         )
 
     def destroy_node(self) -> None:
-        self._record.close_bag()
+        if hasattr(self, "_record"):  # Kilted also destroys a node whose constructor has raised
+            self._record.close_bag()
         super().destroy_node()
 
     def _on_parameter(self, name: str, value: Any) -> None:
