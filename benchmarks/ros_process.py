@@ -24,12 +24,12 @@ from nav_msgs.msg import Odometry
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.time import Time
 
-from benchmarks.studies.runs import as_log
 from benchmarks.table import Row, duration
 from eddpc_ros.altitude.settings import Settings
 from eddpc_ros.common import GRAVITY
 from eddpc_ros.errors import EddpcError
 from eddpc_ros.nodes import qos
+from eddpc_ros.simulation import as_log
 from eddpc_ros.training import train
 from eddpc_sim import VehicleParams, collect
 
@@ -112,6 +112,8 @@ def _start(stack: ExitStack) -> tuple[Subject, Subject]:
     settings = Settings(mass=VEHICLE.mass, max_thrust=VEHICLE.max_thrust, rate=RATE)
     train([as_log(collect(VEHICLE, seed=0).columns, None)], settings).save(law_file)
     os.environ.update(LOOPBACK)
+    for reaches_further in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER"):
+        os.environ.pop(reaches_further, None)
     context = rclpy.Context()
     context.init([])
     stack.callback(context.try_shutdown)

@@ -140,7 +140,7 @@ class Supervisor:
         if not self._time.accept(now, stamp):
             return self._without_odometry()
         fault = self.guard.check(self._time.t, z, vz, cos_tilt)
-        if self.mode is Mode.DISABLED:
+        if self._overruled or not self.enabled or self.controller is None:
             self.guard.forget_jumps()
         if fault is not None:
             self._note(fault)

@@ -43,14 +43,14 @@ class ControllerNode(Node):
         supervisor.fly_to(given.setpoint)
         supervisor.enable(given.enabled)
         self._laws = LawIntake(self, given, supervisor, lambda: self._diagnostics.publish())
-        self._health = ControllerHealth(supervisor, self._laws, self.get_logger())
+        self._now, clock = self._time_base()
+        self._health = ControllerHealth(supervisor, self._laws, self.get_logger(), self._now)
         self._diagnostics: Diagnostics = Diagnostics(self, self._health.assess, given.vehicle)
 
         self._mode: Mode | None = None
         self._answered = (0, 0.0)  # the stamp of the last odometry, and when it came
         self._command, self._share = WrenchStamped(), Float64()
         self._command.header.frame_id = "base_link"
-        self._now, clock = self._time_base()
         self._watchdog = self.create_timer(WATCHDOG_PERIOD, self._on_silence, clock=clock)
         self._connect()
         self._follow_mode()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from collections import Counter
+from collections.abc import Callable
 from functools import partial
 from importlib import import_module
 from importlib.util import find_spec
@@ -27,8 +28,10 @@ WARNING_TIME = 5.0  # s for which a passing fault stays in the summary
 
 
 class ControllerHealth:
-    def __init__(self, supervisor: Supervisor, laws: LawIntake, logger: Any) -> None:
-        self._supervisor, self._laws, self._logger = supervisor, laws, logger
+    def __init__(
+        self, supervisor: Supervisor, laws: LawIntake, logger: Any, now: Callable[[], float]
+    ) -> None:
+        self._supervisor, self._laws, self._logger, self._now = supervisor, laws, logger, now
         self._steps, self._busy, self._longest = 0, 0.0, 0.0
         self._loop_times = (0.0, 0.0)
         self._logged = ""
@@ -92,6 +95,8 @@ class ControllerHealth:
         self._counted = supervisor.faults.copy()
         if supervisor.in_flight and supervisor.controller and supervisor.controller.mismatch > 1.0:
             self._warn("the flight no longer matches the law's predictor: land and learn again")
+        if supervisor.mode is not Mode.DISABLED and self._now() == 0.0:
+            self._warn("use_sim_time is set and /clock is silent: lost odometry goes unnoticed")
         oldest = time.monotonic() - WARNING_TIME
         self._warnings = {text: when for text, when in self._warnings.items() if when > oldest}
         return list(self._warnings)

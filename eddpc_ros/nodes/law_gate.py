@@ -97,5 +97,5 @@ def _require_thrust(found: float, expected: float) -> None:
 def _other_vehicle(what: str, found: str, expected: str) -> LawFileError:
     return LawFileError(
         f"the law is for another vehicle: its {what} is {found}, not {expected}. "
-        "Learn one from this vehicle's flight"
+        "If it is the right one, restart with it as law_file and with matching parameters"
     )

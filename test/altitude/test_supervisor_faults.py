@@ -107,7 +107,9 @@ def test_on_the_ground_it_stops_commanding_without_odometry():
 def test_a_jump_on_the_ground_does_not_start_the_motors():
     flight = SupervisedFlight(sim_law())
     flight.fly(2.0)
-    flight.altitude_shift = 10.0
+    flight.altitude_shift, flight.reports_pilot = 10.0, False
+    assert {point.thrust for point in flight.fly(2.0)} == {0.0}
+    flight.fly(1.0, silence)
     assert {point.thrust for point in flight.fly(2.0)} == {0.0}
 
 

@@ -112,6 +112,16 @@ def test_nothing_winds_up_while_the_pilot_keeps_control():
     assert max(point.z for point in flight.fly(6.0)) == pytest.approx(4.0, abs=0.1)
 
 
+def test_an_estimate_that_settles_while_the_pilot_flies_is_believed():
+    flight = SupervisedFlight(sim_law(), QUIET, 5.0)
+    flight.pilot.offer = lambda thrust: None
+    flight.altitude_shift = -5.0
+    flight.fly(0.5)
+    flight.altitude_shift = 0.0
+    flight.fly(0.5)
+    assert flight.supervisor.target.setpoint == pytest.approx(5.0, abs=0.05)
+
+
 def test_the_failsafe_yields_to_the_pilot():
     flight = SupervisedFlight(sim_law())
     flight.cruise()

@@ -2,7 +2,6 @@ import json
 
 import pytest
 from support.controller_probe import ControllerProbe
-from support.ros import Ros
 from support.sim_laws import PAPER, SLUGGISH, sim_law
 
 from eddpc_ros.nodes.law_gate import MAX_TOPIC_LAW
@@ -10,18 +9,6 @@ from eddpc_ros.nodes.law_gate import MAX_TOPIC_LAW
 # isort: split
 from std_msgs.msg import String
 from std_srvs.srv import SetBool
-
-
-@pytest.fixture
-def ros(tmp_path):
-    with Ros(tmp_path) as ros:
-        yield ros
-
-
-@pytest.fixture
-def first(tmp_path):
-    sim_law().save(tmp_path / "first.json")
-    return tmp_path / "first.json"
 
 
 @pytest.fixture
@@ -33,7 +20,7 @@ def unchecked(law):
     return law.with_metadata(verdict={"passed": False, "checks": []})
 
 
-def test_a_latched_law_is_flown_and_survives_a_restart(ros, tmp_path, first, second):
+def test_a_latched_law_is_flown_and_survives_a_restart(ros, tmp_path, law_file, second):
     probe = ControllerProbe(ros, enabled=True, law_cache=tmp_path / "cache")
     probe.report("no law", z=2.0)
     assert not probe.thrusts
@@ -46,12 +33,12 @@ def test_a_latched_law_is_flown_and_survives_a_restart(ros, tmp_path, first, sec
     probe.start(enabled=True, law_cache=tmp_path / "cache")
     probe.report(law_source="cache", law_checksum=second.checksum)
     probe.process.stop()
-    probe.start(law_file=first, law_cache=tmp_path / "cache")
+    probe.start(law_file=law_file, law_cache=tmp_path / "cache")
     probe.report(law_source="file", law_checksum=sim_law().checksum)
 
 
-def test_bad_laws_are_rejected_while_the_old_one_flies_on(ros, first, second):
-    probe = ControllerProbe(ros, law_file=first, enabled=True)
+def test_bad_laws_are_rejected_while_the_old_one_flies_on(ros, law_file, second):
+    probe = ControllerProbe(ros, law_file=law_file, enabled=True)
     before, text = probe.answer(2.0, samples=5), second.dumps()
     for bad, reason in [
         ("", "not a law"),
@@ -69,14 +56,14 @@ def test_bad_laws_are_rejected_while_the_old_one_flies_on(ros, first, second):
     assert probe.answer(2.0) == pytest.approx(before, rel=0.03)
 
 
-def test_laws_from_the_topic_can_be_forbidden(ros, first, second):
-    probe = ControllerProbe(ros, law_file=first, accept_laws="never")
+def test_laws_from_the_topic_can_be_forbidden(ros, law_file, second):
+    probe = ControllerProbe(ros, law_file=law_file, accept_laws="never")
     probe.laws.publish(String(data=second.dumps()))
     probe.report("accept_laws is never", law_checksum=sim_law().checksum)
 
 
-def test_a_law_can_be_made_to_wait_for_the_end_of_the_flight(ros, first, second):
-    probe = ControllerProbe(ros, law_file=first, accept_laws="grounded", enabled=True)
+def test_a_law_can_be_made_to_wait_for_the_end_of_the_flight(ros, law_file, second):
+    probe = ControllerProbe(ros, law_file=law_file, accept_laws="grounded", enabled=True)
     probe.answer(2.0)
     probe.laws.publish(String(data=second.dumps()))
     probe.report("waits for the end", z=2.0, law_checksum=sim_law().checksum)

@@ -4,8 +4,7 @@ from pathlib import Path
 
 import pytest
 from support.controller_probe import ControllerProbe
-from support.ros import Ros
-from support.sim_laws import PAPER, sim_law
+from support.sim_laws import PAPER
 
 from eddpc_ros.nodes import qos
 from eddpc_ros.nodes.controller_parameters import PARAMETERS
@@ -19,18 +18,6 @@ from eddpc_ros.nodes.diagnostics import ERROR, OK, WARN
 
 NODE = "eddpc_controller"
 HOVER = PAPER.hover_thrust
-
-
-@pytest.fixture
-def ros(tmp_path):
-    with Ros(tmp_path) as ros:
-        yield ros
-
-
-@pytest.fixture
-def law_file(tmp_path):
-    sim_law().save(tmp_path / "law.json")
-    return tmp_path / "law.json"
 
 
 @pytest.mark.parametrize("real_stamps", [False, True])
@@ -131,6 +118,12 @@ def test_on_the_wall_clock_silence_starts_the_descent(ros, law_file):
     ros.spin_until(lambda: len(probe.thrusts) > first + 30)
     assert 0.9 * HOVER < probe.thrusts[-1].wrench.force.z < HOVER
     assert probe.report("failsafe: no odometry")[0] == ERROR
+
+
+def test_simulated_time_without_a_clock_flies_and_warns(ros, law_file):
+    probe = ControllerProbe(ros, law_file=law_file, enabled=True, use_sim_time=True)
+    assert probe.answer(2.0, samples=3) == pytest.approx(HOVER, rel=0.03)
+    assert probe.report("/clock is silent")[0] == WARN
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])

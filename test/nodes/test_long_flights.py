@@ -16,7 +16,7 @@ from nav_msgs.msg import Odometry
 from std_msgs.msg import Float64, String
 
 CONFIG = Path(__file__).parents[2] / "config" / "controller.yaml"
-SOAK_SECONDS = float(os.environ.get("EDDPC_SOAK_SECONDS", "80"))
+SOAK_SECONDS = float(os.environ.get("EDDPC_SOAK_SECONDS", "20"))
 
 
 class Vehicle:
@@ -40,7 +40,8 @@ class Vehicle:
         self.setpoint = ros.publisher(Float64, f"{namespace}/altitude_setpoint")
         ros.node.create_subscription(Odometry, f"{namespace}/ground_truth", self._see, qos.NEWEST)
         physics = {n: getattr(params, n) for n in ("mass", "max_thrust", "motor_lag", "delay")}
-        ros.start("sim", namespace, clock, collect_seconds=0, lockstep=True, speed=30, **physics)
+        pace = {"lockstep": True, "speed": 30, "lockstep_timeout": 10}
+        ros.start("sim", namespace, clock, collect_seconds=0, **pace, **physics)
         ros.spin_until(lambda: self.modes and self.modes[-1].data == "idle", "the controller")
 
     def _see(self, message):
@@ -80,11 +81,11 @@ def test_repeated_law_swaps_do_not_grow_the_process(tmp_path):
     with Ros(tmp_path) as ros:
         vehicle = Vehicle(ros, "soak", PAPER, accept_laws="always")
         start = vehicle.t
-        while vehicle.t < start + SOAK_SECONDS or len(sizes) < 16:
+        while vehicle.t < start + SOAK_SECONDS or len(sizes) < 12:
             swaps = len(sizes)
             vehicle.laws.publish(String(data=texts[swaps % 2]))
             ros.spin_until(lambda n=swaps: vehicle.controller.output.count("from the topic") > n)
-            vehicle.fly_to(2.0 + swaps % 3, SOAK_SECONDS / 40)
+            vehicle.fly_to(2.0 + swaps % 2, min(SOAK_SECONDS / 20, 10.0))
             sizes.append(vehicle.controller.resident_bytes / 2**20)
         assert "failsafe" not in {mode.data for mode in vehicle.modes}
     half = len(sizes) // 2

@@ -28,8 +28,9 @@ def test_every_default_is_allowed_and_every_number_has_a_range(node):
 @pytest.mark.parametrize("path", sorted(CONFIG.glob("*.yaml")), ids=lambda path: path.name)
 def test_the_shipped_yaml_sets_only_what_exists_and_in_any_namespace(path):
     for key, section in yaml.safe_load(path.read_text(encoding="utf-8")).items():
-        assert key.startswith("/**/eddpc_")
-        declared = {each.name: each for each in parameters(key.removeprefix("/**/eddpc_"))}
+        assert key == "/**" or key.startswith("/**/eddpc_")
+        nodes = NODES if key == "/**" else [key.removeprefix("/**/eddpc_")]
+        declared = {each.name: each for node in nodes for each in parameters(node)}
         for name, value in section["ros__parameters"].items():
             if name != "use_sim_time":
                 declared[name].checked(value)
