@@ -62,7 +62,7 @@ def relaxation(problem: LeastDistance) -> Array:
 
 
 def optimality(problem: LeastDistance, sets: Sequence[ActiveSet]) -> Optimality:
-    """Solve the optimality conditions for sets of linearly independent constraints."""
+    """Solve the optimality conditions. A set of dependent constraints is optimal nowhere."""
     M, D = problem.M, np.column_stack([problem.D, relaxation(problem)])
     sizes = np.array([len(active) for active in sets])
     solutions = np.zeros((len(sets), M.shape[1], D.shape[1]))
@@ -75,16 +75,21 @@ def optimality(problem: LeastDistance, sets: Sequence[ActiveSet]) -> Optimality:
         group = np.flatnonzero(sizes == size)
         active = np.array([sets[index] for index in group.tolist()])
         Q, R = np.linalg.qr(M[active].transpose(0, 2, 1))
+        independent = np.abs(np.diagonal(R, axis1=1, axis2=2)).min(axis=1) > DEPENDENT / 10
+        margins[group[~independent], :, -2] = -np.inf  # an exchange that rounding suggested
+        group, active, Q, R = (array[independent] for array in (group, active, Q, R))
         inverse = np.linalg.inv(R)
         coordinates, projections = inverse.transpose(0, 2, 1) @ D[active], M @ Q
         solutions[group] = Q @ coordinates
         margins[group] -= projections @ coordinates
-        margins[group[:, None], active] = -inverse @ coordinates
         weights = projections @ inverse.transpose(0, 2, 1)
         combinations[group, :, :size] = weights
-        dependent[group] = (
-            np.linalg.norm(M - projections @ Q.transpose(0, 2, 1), axis=2) < DEPENDENT
-        )
+        spanned = np.linalg.norm(M - projections @ Q.transpose(0, 2, 1), axis=2) < DEPENDENT
+        dependent[group] = spanned
+        # The slack of a dependent row does not involve the cost, so spare it the cost's rounding.
+        exact = problem.limits - weights @ problem.limits[active]
+        margins[group, :, :-1] = np.where(spanned[:, :, None], exact, margins[group, :, :-1])
+        margins[group[:, None], active] = -inverse @ coordinates
         reach = np.linalg.norm(coordinates[:, :, :-1], axis=(1, 2))[:, None]
         terms[group] += reach
         terms[group[:, None], active] = np.linalg.norm(inverse, axis=2) * reach

@@ -65,7 +65,7 @@ def critical_regions(problem: LeastDistance, budget: Budget) -> Walk:
     size = len(problem.X)
     scattered = np.random.default_rng(0).uniform(-1.0, 1.0, (20, size))
     if not walk.explore([(), *_active_sets(problem, scattered)]):
-        walk.explore(_active_sets(problem, _deepest_point(problem) + 1e-7 * scattered))
+        walk.explore(_active_sets(problem, _deepest_point(problem) + 1e-8 * scattered))
     if not walk.cells:
         raise InputError(
             "the constraints cannot be met on any part of the domain with volume: "
@@ -85,11 +85,14 @@ def _active_sets(problem: LeastDistance, points: Array) -> Iterator[ActiveSet]:
 def _deepest_point(problem: LeastDistance) -> Array:
     """The y that meets the constraints by the widest margin, for when few states are feasible."""
     size, unknowns = len(problem.X), problem.M.shape[1]
-    D = np.vstack([problem.D, problem.conditions])
-    M = np.vstack([problem.M, np.zeros((len(problem.conditions), unknowns))])
-    rows = np.column_stack([-D[:, :-1], M, np.linalg.norm(D[:, :-1], axis=1)])
-    bounds = [(-1.0, 1.0)] * size + [(None, None)] * unknowns + [(None, 1.0)]
-    result = linprog(-np.eye(rows.shape[1])[-1], rows, D[:, -1], bounds=bounds)
+    faces = np.column_stack([np.vstack([np.eye(size), -np.eye(size)]), np.ones(2 * size)])
+    limits = np.vstack([problem.limits, problem.conditions, faces])
+    G = np.zeros((len(limits), unknowns))
+    G[: len(problem.M)] = problem.M @ np.linalg.inv(problem.Z)
+    rows = np.column_stack([-limits[:, :-1], G, np.linalg.norm(limits[:, :-1], axis=1)])
+    scale = np.maximum(np.linalg.norm(rows, axis=1), np.finfo(float).tiny ** 0.25)
+    widest = -np.eye(rows.shape[1])[-1]
+    result = linprog(widest, rows / scale[:, None], limits[:, -1] / scale, bounds=(None, None))
     return result.x[:size] if result.success else np.zeros(size)
 
 

@@ -20,10 +20,12 @@ class LeastDistance:
 
     The QP's unknowns are z = Zv + Z₀θ and its parameter is x = Xθ. The rows of M have unit length
     and no constraint appears twice. Constraints on the parameter alone are `conditions`: Cθ ≥ 0.
+    `limits` is D without the share of the unconstrained optimum, which can dwarf it.
     """
 
     M: Array
     D: Array
+    limits: Array
     conditions: Array
     Z: Array
     Z0: Array
@@ -47,11 +49,12 @@ class LeastDistance:
         lengths, sizes = np.linalg.norm(M, axis=1), np.linalg.norm(D, axis=1)
         free = lengths * np.linalg.norm(np.linalg.solve(Z, Z0)) <= _ROUNDING * sizes
         free &= lengths <= _ROUNDING * lengths.max(initial=0.0)
-        M, D, conditions = M[~free] / lengths[~free, None], D[~free] / lengths[~free, None], D[free]
+        conditions = D[free]
+        M, D, bounds = (rows[~free] / lengths[~free, None] for rows in (M, D, bounds))
         scale = np.linalg.norm(D, axis=1, keepdims=True) + np.finfo(float).tiny
         labels = label_alike(np.hstack([M, D / scale, np.log(scale)]), _ROUNDING)
         distinct = np.sort(np.unique(labels, return_index=True)[1])
-        return cls(M[distinct], D[distinct], conditions, Z, Z0, X)
+        return cls(M[distinct], D[distinct], bounds[distinct], conditions, Z, Z0, X)
 
     def to_cube(self, x: Array) -> Array:
         """The y of each state."""

@@ -14,7 +14,7 @@ from eddpc_ros.design.active_sets import DEPENDENT
 from eddpc_ros.design.least_distance import LeastDistance
 from eddpc_ros.design.qp import ParametricQP
 
-_ROUNDING = 1e-12
+_ROUNDING = 1e-13
 # These releases solve the normal equations, which fails on nearly parallel constraints.
 _NNLS_IS_ACCURATE = not scipy.__version__.startswith(("1.12.", "1.13.", "1.14."))
 

@@ -21,19 +21,24 @@ class Pieces:
         branches, tiles: for each piece, what it lies in.
         points: for each piece, points in it that roughly span it. They guide the choice of planes
             and save linear programs; no answer depends on how good they are.
+        shares: for each piece, roughly how much of the covered volume it holds.
     """
 
     paths: Indices
     branches: Indices
     tiles: Indices
     points: Array
+    shares: Array
 
     @classmethod
     def whole(cls, tiling: Tiling) -> Pieces:
         """The root: every tile, uncut."""
         tiles = np.arange(len(tiling.facets))
         points = outline(tiling.planes, tiling.facets)
-        return cls(np.zeros((1, 0), np.int64), np.zeros_like(tiles), tiles, points)
+        spreads = np.linalg.svd(points - points.mean(axis=1, keepdims=True), compute_uv=False)
+        volumes = spreads.prod(axis=1) + 1e-300
+        root = np.zeros((1, 0), np.int64)
+        return cls(root, np.zeros_like(tiles), tiles, points, volumes / volumes.sum())
 
     def counts(self) -> Indices:
         """The number of pieces in each branch."""
@@ -43,7 +48,9 @@ class Pieces:
         """Only the branches that the mask `chosen` marks."""
         kept, numbers = chosen[self.branches], np.cumsum(chosen) - 1
         branches = numbers[self.branches[kept]]
-        return Pieces(self.paths[chosen], branches, self.tiles[kept], self.points[kept])
+        return Pieces(
+            self.paths[chosen], branches, self.tiles[kept], self.points[kept], self.shares[kept]
+        )
 
     def split(self, tiling: Tiling, cuts: Indices) -> Pieces:
         """The next level: branch b becomes 2b below the plane `cuts[b]`, and 2b + 1 above it."""
@@ -68,8 +75,11 @@ class Pieces:
         nearest = levels[unsure].argmin(axis=1)
         points[unsure, nearest], levels[unsure, nearest] = found, heights(planes[unsure], found)
 
-        points = _pull_below(points[possible], levels[possible])
-        return Pieces(paths, branches[possible], self.tiles[parents[possible]], points)
+        levels, parents = levels[possible], parents[possible]
+        depths, rises = (np.maximum(sign * levels, 0.0).sum(axis=1) for sign in (-1, 1))
+        shares = self.shares[parents] * depths / (depths + rises)
+        points = _pull_below(points[possible], levels)
+        return Pieces(paths, branches[possible], self.tiles[parents], points, shares)
 
     def facing(self, tiling: Tiling, sides: tuple[Indices, Indices]) -> np.ndarray:
         """Which facets of each piece have a piece of the same branch on their other side.

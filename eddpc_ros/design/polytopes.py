@@ -36,7 +36,7 @@ def inner_balls(table: Array, members: Indices, smallest: float) -> tuple[Array,
     """The radius (-inf if below `smallest`) and centre of the largest ball in each polytope."""
     radii, centres = np.empty(len(members)), np.empty((len(members), table.shape[1] - 1))
     for batch, rows in _batches(table, members):
-        radii[batch], centres[batch] = _largest_balls(rows[:, :, :-1], rows[:, :, -1], smallest)
+        radii[batch], centres[batch] = _largest_balls(rows[:, :-1], rows[:, -1], smallest)
     return radii, centres
 
 
@@ -49,14 +49,14 @@ def facet_balls(
     stretch = np.sqrt(size)  # any section of the cube fits in a cube that much larger
     for batch, rows in _batches(table, members):
         frames = _frames(planes[batch], stretch)
-        flat = rows @ frames
-        normals, limits = flat[:, :, :-1], -flat[:, :, -1]
-        lengths = np.maximum(np.sqrt(np.einsum("prn,prn->pr", normals, normals)), _PARALLEL)
+        flat = frames.transpose(0, 2, 1) @ rows
+        normals, limits = flat[:, :-1], -flat[:, -1]
+        lengths = np.maximum(np.sqrt(np.einsum("pnr,pnr->pr", normals, normals)), _PARALLEL)
         limits = np.where(
             (lengths < _SAME_PLANE) & (limits > -_SAME_PLANE), 1.0, limits + _PARALLEL
         )
         limits = (limits / lengths).clip(-2 * stretch, 2 * stretch)
-        found, points = _largest_balls(normals / lengths[:, :, None], limits, smallest / stretch)
+        found, points = _largest_balls(normals / lengths[:, None], limits, smallest / stretch)
         radii[batch] = stretch * found
         centres[batch] = np.einsum("pnk,pk->pn", frames[:, :-1, :-1], points) + frames[:, :-1, -1]
     return radii, centres
@@ -105,7 +105,7 @@ def outline(table: Array, members: Indices) -> Array:
 
 
 def _batches(table: Array, members: Indices) -> Iterator[tuple[Indices, Array]]:
-    """Polytopes with about equally many rows, written out with the faces of the cube."""
+    """Polytopes with about equally many rows, written out as columns, with the cube's faces."""
     size = table.shape[1] - 1
     cube = np.column_stack([np.vstack([np.eye(size), -np.eye(size)]), np.ones(2 * size)])
     table = np.vstack([table, cube, cube[:1]])  # `NONE` picks the last row
@@ -118,13 +118,13 @@ def _batches(table: Array, members: Indices) -> Iterator[tuple[Indices, Array]]:
         batch, order = order[:length], order[length:]
         used = np.sort(members[batch], axis=1)[:, members.shape[1] - width :]
         indices = np.hstack([used, np.broadcast_to(faces, (len(batch), 2 * size))])
-        yield batch, table.take(indices, axis=0)
+        yield batch, table.take(indices, axis=0).transpose(0, 2, 1).copy()
 
 
 def _largest_balls(normals: Array, limits: Array, smallest: float) -> tuple[Array, Array]:
-    count, rows, size = normals.shape
-    lifted = np.ones((count, rows, size + 2))
-    lifted[:, :, :size], lifted[:, :, -1] = normals, limits
+    count, size, rows = normals.shape
+    lifted = np.ones((count, size + 2, rows))
+    lifted[:, :size], lifted[:, -1] = normals, limits
     upwards = np.broadcast_to(np.eye(size + 1)[-1], (count, size + 1))
     radii, points = maximise(lifted, upwards, smallest)
     return radii, points[:, :-1]

@@ -16,8 +16,9 @@ from eddpc_ros.law.tree import Indices, Tree, chain
 
 _Candidates = tuple[tuple[int, tuple[int, ...]], ...]
 
-_FEW_PIECES = 3
-_MAX_PIECES = 150_000  # in a level; bounds the memory, and the size of the file
+_FEW_PIECES = 2
+_MAX_TESTS, _MAX_TESTS_PER_TILE = 1_500_000, 1000  # left in a level; bound memory and file size
+_VOLUME_WEIGHT = 3.0  # puts large regions, where most states fall, nearer the root
 _CLEARLY = 100  # tolerances: far more than rounding or a dropped sliver can explain
 _TRIALS = 100_000  # pieces times candidate planes, in a level
 
@@ -28,11 +29,12 @@ def build_tree(tiling: Tiling, budget: Budget) -> Tree:
     pieces, generator = Pieces.whole(tiling), np.random.default_rng(0)
     links: list[int | _Candidates] = []  # the root, then below and above for each cut
     cuts: list[int] = []
+    affordable = min(_MAX_TESTS, _MAX_TESTS_PER_TILE * len(tiling.cells))
     while len(pieces.paths):
         budget.spend("building the search tree", len(tiling.cells))
         facing = pieces.facing(tiling, sides)
         chosen = np.full(len(pieces.paths), NONE)
-        crowded = (pieces.counts() > _FEW_PIECES) & (len(pieces.tiles) < _MAX_PIECES)
+        crowded = (pieces.counts() > _FEW_PIECES) & (facing.sum() < affordable)
         if crowded.any():
             options = facing[crowded[pieces.branches]]
             chosen[crowded] = _best_cuts(tiling, pieces.select(crowded), options, generator)
@@ -58,9 +60,10 @@ def _best_cuts(
     np.matmul(pieces.points, planes[:, :-1], out=products.transpose(1, 0, 2))
     margin = _CLEARLY * tiling.tolerance
     starts = np.cumsum(pieces.counts()) - pieces.counts()
-    below = np.add.reduceat(products.min(axis=0) < planes[:, -1] - margin, starts, dtype=int)
-    above = np.add.reduceat(products.max(axis=0) > planes[:, -1] + margin, starts, dtype=int)
-    costs = np.where(np.minimum(below, above) > 0, below**2 + above**2, np.inf)
+    weights = 1.0 + _VOLUME_WEIGHT * len(tiling.cells) * pieces.shares[:, None]
+    below = np.add.reduceat(weights * (products.min(axis=0) < planes[:, -1] - margin), starts)
+    above = np.add.reduceat(weights * (products.max(axis=0) > planes[:, -1] + margin), starts)
+    costs = np.where(np.minimum(below, above) > 0, below**2.5 + above**2.5, np.inf)
     best = options[np.arange(len(options)), costs.argmin(axis=1)]
     return np.where(np.isfinite(costs.min(axis=1)), best, NONE)
 

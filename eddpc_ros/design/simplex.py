@@ -13,26 +13,26 @@ from eddpc_ros.common import Array
 _FEASIBLE = 1e-12
 _SMALLEST_PIVOT = 1e-11
 _TIE_BREAK = 1e-13
-_GROWTH = 100.0  # an update that magnifies rounding more than this is redone from the rows
+_GROWTH = 1000.0  # an update that magnifies rounding more than this is redone from the rows
 _START = -1
 
 
 def maximise(rows: Array, objective: Array, cutoff: Array | float) -> tuple[Array, Array]:
-    """For each p, the largest `objective[p] @ y` with `rows[p] @ [y, -1] ≤ 0`, and that y.
+    """For each p, the largest `objective[p] @ y` with `[y, -1] @ rows[p] ≤ 0`, and that y.
 
-    The rows must confine the answer to the cube [-1, 1]ⁿ, whose best corner is the start. Every
+    Each constraint is a column. They must confine the answer to the cube [-1, 1]ⁿ, whose best corner is the start. Every
     step lowers an upper bound, so a program stops early once it is sure to end below its `cutoff`.
     Such a program, like an infeasible one, has the value -inf.
     """
     count, size = objective.shape
-    programs = _Programs(rows, objective, np.broadcast_to(cutoff, count))
+    programs = _Programs(rows, objective.T, np.broadcast_to(cutoff, count))
     solved, points = np.zeros(count, bool), np.zeros((count, size))
     for remaining in reversed(range(20 * (size + 5))):
         programs.find_violations()
         # For one that still cycles at the end, the upper bound is the cautious answer.
         done = programs.running & ((programs.violation <= _FEASIBLE) | (remaining == 0))
         solved[programs.number[done]] = True
-        points[programs.number[done]] = programs.point[done, :-1]
+        points[programs.number[done]] = programs.point[:-1, done].T
         programs.running &= ~done
         left = np.flatnonzero(programs.running)
         if len(left) == 0:
@@ -44,71 +44,77 @@ def maximise(rows: Array, objective: Array, cutoff: Array | float) -> tuple[Arra
 
 
 class _Programs:
-    """Each stands on the vertex `point` of its `basis` rows. The first axis counts the programs.
+    """Each stands on the vertex `point` of its `basis` constraints.
 
-    `edges[p, k]` is the unit direction that leaves basis row k and stays on the others, and
-    `duals[p, k]` ≥ 0 is how fast the objective falls along it.
+    `edges[k]` is the unit direction that leaves the k-th of them and stays on the others, and
+    `duals[k]` ≥ 0 is how fast the objective falls along it. The last axis counts the programs,
+    which makes numpy's inner loops long; only in `rows` is it the first.
     """
 
     def __init__(self, rows: Array, objective: Array, cutoff: Array) -> None:
-        count, size = objective.shape
-        corner = np.where(objective < 0, -1.0, 1.0)
+        size, count = objective.shape
+        corner = np.ascontiguousarray(np.where(objective < 0, -1.0, 1.0))
         self.rows, self.cutoff = rows, cutoff
-        self.duals = np.abs(objective) + _TIE_BREAK * np.sqrt(np.arange(2, size + 2))
-        self.objective = corner * self.duals
-        self.point = np.column_stack([corner, np.full(count, -1.0)])
-        self.edges = -corner[:, :, None] * np.eye(size)
-        self.basis = np.full((count, size), _START)
+        self.objective = _TIE_BREAK * np.sqrt(np.arange(2, size + 2))[:, None] * corner
+        self.objective += objective
+        self.duals = np.abs(self.objective)
+        self.point = np.vstack([corner, np.full(count, -1.0)])
+        self.edges = -np.eye(size)[:, :, None] * corner
+        self.basis = np.full((size, count), _START)
         self.number, self.running = np.arange(count), np.ones(count, bool)
 
     def keep(self, chosen: np.ndarray) -> None:
-        vars(self).update({name: array.take(chosen, axis=0) for name, array in vars(self).items()})
+        for name, array in vars(self).items():
+            setattr(self, name, array.take(chosen, axis=0 if name == "rows" else -1))
 
     def find_violations(self) -> None:
         """Pick each program's most violated row, and stop those that are below their cutoff."""
-        violations = (self.rows @ self.point[:, :, None])[:, :, 0]
+        violations = (self.point.T.copy()[:, None] @ self.rows)[:, 0]
         self.entering = violations.argmax(axis=1)
         self.violation = violations[np.arange(len(violations)), self.entering]
-        bound = np.einsum("pn,pn->p", self.objective, self.point[:, :-1])
-        far = np.einsum("pn,pn->p", self.point, self.point) > _GROWTH**2  # too rough to judge by
+        bound = (self.objective * self.point[:-1]).sum(axis=0)
+        far = np.abs(self.point).max(axis=0) > 10.0  # where the tie break distorts the bound
         self.running &= (bound >= self.cutoff) | far
 
     def pivot(self) -> None:
         """Move along the edge that reaches the violated row at least cost."""
         each, edges = np.arange(len(self.rows)), self.edges
-        cosines = -np.einsum("pkn,pn->pk", edges, self.rows[each, self.entering, :-1])
+        cosines = -np.einsum("knp,np->kp", edges, self.rows[each, :-1, self.entering].T.copy())
         ratios = (self.duals + _TIE_BREAK) / np.maximum(cosines, _SMALLEST_PIVOT)
-        ratios[cosines < _SMALLEST_PIVOT] = np.inf
-        leaving = ratios.argmin(axis=1)
-        pivot, edge, dual = cosines[each, leaving], edges[each, leaving], self.duals[each, leaving]
+        leaving = np.where(cosines < _SMALLEST_PIVOT, np.inf, ratios).argmin(axis=0)
+        slot = leaving * len(each) + each
+        pivot, edge = cosines.take(slot), edges[leaving, :, each].T.copy()
         self.running &= pivot >= _SMALLEST_PIVOT  # else no edge leads there: infeasible
         inverse = self.running / np.maximum(pivot, _SMALLEST_PIVOT)
-        distance, shares = self.violation * inverse, cosines * inverse[:, None]
-        shares[each, leaving] = 0.0
+        distance, shares = self.violation * inverse, cosines * inverse
+        shares.put(slot, 0.0)
 
-        self.point[:, :-1] += edge * distance[:, None]
-        self.basis[each, leaving] = self.entering
-        edges -= np.einsum("pk,pn->pkn", shares, edge)
-        lengths = np.sqrt(np.einsum("pkn,pkn->pk", edges, edges)) + 1e-100
-        edges *= 1.0 / lengths[:, :, None]
-        self.duals = np.maximum(self.duals - shares * dual[:, None], 0.0) / lengths
+        self.point[:-1] += edge * distance
+        self.basis.put(slot, self.entering)
+        edges -= shares[:, None] * edge
+        growth = 1.0 / np.sqrt(np.einsum("knp,knp->kp", edges, edges) + 1e-100)
+        edges *= growth[:, None]
+        self.duals = np.maximum(self.duals - shares * self.duals.take(slot), 0.0) * growth
 
-        rough = self.running & (distance > _GROWTH)
-        rough[np.flatnonzero(lengths < 1.0 / _GROWTH) // lengths.shape[1]] = True
-        if rough.any():
-            self._refresh(np.flatnonzero(rough & self.running))
+        rough = np.flatnonzero(np.maximum(distance, growth.max(axis=0)) > _GROWTH)
+        if len(rough):
+            self._refresh(rough)
 
     def _refresh(self, chosen: np.ndarray) -> None:
-        basis, objective = self.basis[chosen], self.objective[chosen]
-        rows = self.rows[chosen[:, None], basis]
+        basis, objective = self.basis[:, chosen].T, self.objective[:, chosen].T
+        size = basis.shape[1]
+        rows = self.rows[chosen[:, None], :, basis]
         program, axis = np.nonzero(basis == _START)
-        rows[program, axis] = np.eye(rows.shape[2])[-1]
+        rows[program, axis] = np.eye(size + 1)[-1]
         rows[program, axis, axis] = np.sign(objective[program, axis])
-        usable = np.linalg.det(rows[:, :, :-1]) != 0
-        chosen, rows, objective = chosen[usable], rows[usable], objective[usable]
-        identity = np.broadcast_to(np.eye(basis.shape[1]), rows[:, :, :-1].shape)
-        solved = np.linalg.solve(rows[:, :, :-1], np.concatenate([identity, rows[:, :, -1:]], 2))
-        edges = -solved[:, :, :-1].transpose(0, 2, 1)
-        edges /= np.linalg.norm(edges, axis=2, keepdims=True)
-        self.point[chosen, :-1], self.edges[chosen] = solved[:, :, -1], edges
-        self.duals[chosen] = np.maximum(-np.einsum("pkn,pn->pk", edges, objective), 0.0)
+        right = np.zeros(rows.shape) - np.eye(size, size + 1)
+        right[:, :, -1] = rows[:, :, -1]
+        try:
+            solved = np.linalg.solve(rows[:, :, :-1], right).T
+        except np.linalg.LinAlgError:  # one singular basis: the others get their turn one by one
+            for single in chosen[:, None] if len(chosen) > 1 else ():
+                self._refresh(single)
+            return
+        edges = solved[:-1] / np.sqrt(np.einsum("knp,knp->kp", solved[:-1], solved[:-1]))[:, None]
+        self.point[:-1, chosen], self.edges[:, :, chosen] = solved[-1], edges
+        self.duals[:, chosen] = np.maximum(-np.einsum("knp,pn->kp", edges, objective), 0.0)
