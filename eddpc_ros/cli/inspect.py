@@ -20,6 +20,7 @@ from eddpc_ros.logs.flight_log import FlightLog
 from eddpc_ros.logs.prepare import prepare_flight
 from eddpc_ros.logs.read import read_log
 from eddpc_ros.text_input import printable
+from eddpc_ros.training import MAX_LEARNING_RATE
 
 _MAX_SPANS = 6  # listed on one line
 
@@ -73,7 +74,7 @@ def _describe_log(log: FlightLog) -> Iterator[str]:
 def _describe_flight(logs: list[FlightLog]) -> Iterator[str]:
     alone = len(logs) == 1
     try:
-        flight = prepare_flight(logs)
+        flight = prepare_flight(logs, max_rate=MAX_LEARNING_RATE)
     except DataError as error:
         yield from (_line("note", note) for note in logs[0].notes if alone)
         yield _line("unusable", str(error).removeprefix(f"{logs[0].source}: " * alone))

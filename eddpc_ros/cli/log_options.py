@@ -14,14 +14,14 @@ def add_log_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("reading logs")
     for flag, metavar, text in (
         ("--column", "NAME=HEADER", f"CSV: the header to take for one of {', '.join(COLUMNS)}"),
-        ("--scale", "NAME=FACTOR", "CSV: multiply a column into SI, as t=1e-3 or throttle=1/65535"),
+        ("--scale", "NAME=FACTOR", "multiply a signal into SI, as t=1e-3 or throttle=1/65535"),
         ("--topic", "TOPIC", "bags: the topic to use where several could be meant"),
         ("--msg", "PATH", "bags without definitions: a .msg file, or a folder of them"),
     ):
         group.add_argument(
             flag, action="append", default=[], metavar=metavar, help=f"{text}; may be repeated"
         )
-    group.add_argument("--ned", action="store_true", help="CSV: z and vz are down positive")
+    group.add_argument("--ned", action="store_true", help="CSV, bags: z and vz point down")
     for flag, default, side in (("--start", -math.inf, "before"), ("--end", math.inf, "after")):
         text = f"ignore what comes {side} this time, in the seconds that `eddpc inspect` shows"
         group.add_argument(flag, type=float, default=default, metavar="SECONDS", help=text)

@@ -119,9 +119,8 @@ def _supported(track: Track, hover: float, noise: _Noise) -> np.ndarray:
         supported |= widen(evident, 0, n)
     # The windows reach into the flight beside them, where low lift does slow the vehicle.
     slowing = np.roll(speed, width) - np.roll(speed, -width) > 0.3 + doubt / 2
-    return (
-        supported & (track.lift < (1 - _LEAST_DEFICIT / 2) * hover) & ~widen(slowing, width, width)
-    )
+    is_low = track.lift < (1 - _LEAST_DEFICIT / 2) * hover
+    return supported & is_low & ~widen(slowing, width, width)
 
 
 def _possible_lifts(track: Track, hover: float) -> list[Array]:
@@ -155,11 +154,9 @@ def _with_rest(track: Track, contact: np.ndarray, noise: _Noise) -> np.ndarray:
     reach = track.samples(5.0)
     grown = contact.copy()
     for start, stop in runs(contact):
-        before, after = (
-            np.arange(start, max(start - reach, -1), -1),
-            np.arange(stop - 1, stop + reach),
-        )
-        for rows in (before, after[after < len(track)]):
+        before = np.arange(start, max(start - reach, -1), -1)
+        after = np.arange(stop - 1, min(stop + reach, len(track)))
+        for rows in (before, after):
             resting = still[rows] & (abs(z[rows] - z[rows[0]]) < near)
             grown[rows[np.logical_and.accumulate(resting)]] = True
     return widen(grown, margin, margin)

@@ -30,10 +30,8 @@ def without_repeats(log: FlightLog) -> FlightLog:
     # A longer run is a vehicle at rest, and stands for several estimates.
     usual = int(np.median(np.diff(starts)))
     run = np.cumsum(is_new) - 1
-    age, left = (
-        np.arange(len(z)) - starts[run],
-        np.append(starts[1:], len(z))[run] - np.arange(len(z)),
-    )
+    age = np.arange(len(z)) - starts[run]
+    left = np.diff(starts, append=len(z))[run] - age
     keep = is_new | ((age % usual == 0) & (left >= usual))
     note = f"each altitude is repeated in {usual} rows: only the first is used"
     return replace(log, z=log.z.take(keep), vz=log.vz.take(keep), notes=(*log.notes, note))
@@ -160,6 +158,5 @@ def _off_rate(track: Track, gap_after: np.ndarray) -> np.ndarray:
         return np.zeros(len(track), bool)
     steps = np.where(gap_after, 1.0, np.diff(track.t, append=0.0) / track.period)
     pace = moving_mean(steps, window)
-    return (abs(pace - 1) > timeline.OFF_PACE) | (
-        moving_mean(track.filled.astype(float), window) > 0.48
-    )
+    half_lost = moving_mean(track.filled.astype(float), window) > 0.48
+    return (abs(pace - 1) > timeline.OFF_PACE) | half_lost

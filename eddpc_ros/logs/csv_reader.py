@@ -127,8 +127,7 @@ def _scale(name: str, layout: Layout, index: int, options: LogOptions, column: C
     stated = _UNITS.get(name, {}).get(unit, 1.0)
     if unit == "%" and not np.any(column.values > 1):  # the cells had percent signs of their own
         stated = 1.0
-    sign = -1.0 if options.ned and name in ("z", "vz", "setpoint") else 1.0
-    return sign * options.scales.get(name, stated)
+    return options.factor(name, stated)
 
 
 def _signal(t: np.ndarray, column: Column) -> Signal:

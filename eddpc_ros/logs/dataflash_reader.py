@@ -17,10 +17,21 @@ from eddpc_ros.logs.flight_log import FlightLog, Signal, Topic, check_sample_cou
 from eddpc_ros.logs.foreign import foreign_reader
 from eddpc_ros.optional import require
 
-_TUNING = ("Alt", "CRt", "CRate", "DAlt", "ThO", "ThrOut")
-_FIELDS = {"CTUN": _TUNING, "QTUN": _TUNING, "ATT": ("Roll", "Pitch"), "EV": ("Id",)}
+_TUNING = ("Alt", "CRt", "DAlt", "ThO", "ThrOut")
+_FIELDS = {
+    "CTUN": _TUNING,
+    "QTUN": _TUNING,
+    "RATE": ("AOut",),
+    "ATT": ("Roll", "Pitch"),
+    "EV": ("Id",),
+}
 # LogEvent in ArduPilot's AP_Logger.h.
 _ARMED, _DISARMED, _LAND_COMPLETE, _NOT_LANDED, _EKF_ALT_RESET = 10, 11, 18, 28, 60
+
+_SLOW_THROTTLE = (
+    "the throttle is logged no faster than the altitude, which hides up to half a period of lag: "
+    "set the fast attitude bit (1) of LOG_BITMASK"
+)
 
 Table = dict[str, Array]
 
@@ -90,15 +101,15 @@ def _flight(
             "the control tuning bit (16) of LOG_BITMASK set"
         )
         return replace(log, problem=problem), {}
-    tuning, roles = tables[name], {name: "altitude, speed, throttle"}
-    t = tuning["t"]
-    # Both are the motors' throttle, after the boost for tilt, so its upward part is still to find.
-    throttle = tuning["ThO"] if "ThO" in tuning else tuning["ThrOut"] / 1000
+    tuning, t = tables[name], tables[name]["t"]
+    source, throttle = _throttle(tables, name)
+    roles = {source: "throttle", name: "altitude, speed" + ", throttle" * (source == name)}
     log = replace(
         log,
         z=Signal(t, tuning["Alt"]),
         vz=Signal(t, tuning["CRt"] * _climb_rate_scale(reader, name)),
-        command=Signal(t, throttle),
+        command=throttle,
+        notes=(_SLOW_THROTTLE,) if source == name else (),
         setpoint=Signal(t, tuning["DAlt"]) if "DAlt" in tuning else Signal(),
         conventions_known=True,
     )
@@ -112,6 +123,16 @@ def _flight(
         landed = _landed(Signal(events["t"], events["Id"]), t[0]) if name == "CTUN" else Signal()
         log = replace(log, landed=landed, resets=resets)
     return log, roles
+
+
+def _throttle(tables: dict[str, Table], name: str) -> tuple[str, Signal]:
+    """The motors' throttle, after the boost for tilt, from the message that has it most often."""
+    tuning, rate = tables[name], tables.get("RATE", {})
+    field = "ThO" if "ThO" in tuning else "ThrOut"
+    full = 1000 if np.mean(tuning[field] > 1.5) > 0.01 else 1  # 3.3 counts to 1000, 4.x to 1
+    if "AOut" in rate and len(rate["t"]) > 1.5 * len(tuning["t"]):
+        return "RATE", Signal(rate["t"], rate["AOut"] / full)
+    return name, Signal(tuning["t"], tuning[field] / full)
 
 
 def _climb_rate_scale(reader: Any, name: str) -> float:

@@ -17,7 +17,8 @@ class LogOptions:
     """How to read logs that do not explain themselves.
 
     `columns` maps names in `COLUMNS` to a table's headers, `scales` multiplies those columns
-    into SI units, and `ned` says that a table's z, vz and set point are down positive.
+    into SI units, and `ned` says that a table's z, vz and set point are down positive. Those two
+    also apply to the altitude, speed and command in a bag's standard messages.
     `topics` settles which of a bag's topics are meant, and `msg_paths` are `.msg` files or
     folders of them. Only the time from `start` to `end` is used, in the seconds that
     `eddpc inspect` shows.
@@ -30,6 +31,11 @@ class LogOptions:
     msg_paths: tuple[str, ...] = ()
     start: float = -math.inf
     end: float = math.inf
+
+    def factor(self, name: str, stated: float = 1.0) -> float:
+        """What turns a column into SI and up positive; `stated` is by the log's own unit."""
+        sign = -1.0 if self.ned and name in ("z", "vz", "setpoint") else 1.0
+        return sign * self.scales.get(name, stated)
 
     def __post_init__(self) -> None:
         for name in (*self.columns, *self.scales):

@@ -11,7 +11,7 @@ from eddpc_ros.errors import DataError
 from eddpc_ros.flight_data import DroppedSpan, FlightData, Segment
 from eddpc_ros.logs import sanity
 from eddpc_ros.logs.airborne import cut_blows, cut_ground_and_resets
-from eddpc_ros.logs.align import align, state_period, without_repeats
+from eddpc_ros.logs.align import align, without_repeats
 from eddpc_ros.logs.flight_log import NEVER_AIRBORNE, FlightLog
 from eddpc_ros.logs.resample import RATE_TOLERANCE, to_segment
 from eddpc_ros.logs.track import GROUND, Track
@@ -74,8 +74,7 @@ def _survey(log: FlightLog) -> _Survey:
         if log.problem:
             raise DataError(log.problem)
         log = without_repeats(log)
-        period = state_period(log)
-        sanity.check_time(log, period)
+        period = sanity.checked_period(log)
         sanity.check_ranges(log)
         rate = _round_rate(1 / period)
         tracks, dropped, notes = _free_flight(log, 1 / rate)
@@ -126,10 +125,8 @@ def _sample_time(log_rate: float, rate: float | None, max_rate: float | None) ->
 
 
 def _why_nothing(dropped: list[DroppedSpan]) -> str:
-    seconds: Counter[str] = Counter()
-    for span in dropped:
-        seconds[span.reason] += span.end - span.start  # type: ignore[assignment]
-    if not seconds or seconds.most_common(1)[0][0] == GROUND:
+    on_ground = sum(span.end - span.start for span in dropped if span.reason == GROUND)
+    if 2 * on_ground >= sum(span.end - span.start for span in dropped):
         return NEVER_AIRBORNE
     counts = Counter(span.reason for span in dropped)
     reasons = ", ".join(f"{reason} ({count}×)" for reason, count in counts.most_common(3))

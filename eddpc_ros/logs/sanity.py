@@ -7,14 +7,17 @@ import numpy as np
 from eddpc_ros.common import Array
 from eddpc_ros.errors import DataError
 from eddpc_ros.logs.airborne import UPSET_COS_TILT, rough_hover
+from eddpc_ros.logs.align import state_period
 from eddpc_ros.logs.flight_log import FlightLog
 from eddpc_ros.logs.response import WINDOW, fit_response
 from eddpc_ros.logs.smoothing import moving_mean, spread, white_noise, window_mean
+from eddpc_ros.logs.timeline import JUMP_BACK
 from eddpc_ros.logs.track import Track
 
 MIN_RATE, MAX_RATE = 4.0, 2500.0  # Hz
 _TIME_UNITS = {"milliseconds": 1e-3, "microseconds": 1e-6, "nanoseconds": 1e-9}
 _FASTEST = 30.0  # m/s, as the usual vertical speed of a whole flight
+_MAX_JUMPS = 100
 _SLOPES = {
     0.01: "vz is in cm/s (--scale vz=0.01)",
     0.001: "vz is in mm/s (--scale vz=0.001)",
@@ -25,16 +28,20 @@ _SLOPES = {
 }
 
 
-def check_time(log: FlightLog, period: float) -> None:
-    """There must be samples, at a rate and over a span that make sense in seconds."""
+def checked_period(log: FlightLog) -> float:
+    """The altitude's period, if its samples come at a rate that makes sense in seconds."""
     if len(log.z) < 10:
         raise DataError(f"it has too few samples ({len(log.z)}): record at least 20 s of flight")
+    stamps = log.z.t[np.isfinite(log.z.t)]
+    if (jumps := np.count_nonzero(np.diff(stamps) < -JUMP_BACK)) > _MAX_JUMPS:
+        raise DataError(f"its time jumps back {jumps} times: check the time column, or sort by it")
+    period = state_period(log)
     if not period > 0:
         raise DataError("its stamps do not advance: check the time column or the header stamps")
     if MIN_RATE <= 1 / period <= MAX_RATE:
         if period * len(log.z) < 1 and len(log.z) > 200:
             raise DataError("its stamps span less than 1 s: time must be in seconds (see --scale)")
-        return
+        return period
     for unit, factor in _TIME_UNITS.items():
         if MIN_RATE <= 1 / (period * factor) <= MAX_RATE:
             raise DataError(
@@ -105,7 +112,9 @@ def check_speed(tracks: list[Track], log: FlightLog) -> list[str]:
     finding = f"vz is not the derivative of z: they differ by {excess:.2g} m/s"
     if log.conventions_known:
         return [f"{finding}; check the estimator and the vehicle's vibration"]
-    raise DataError(f"{finding}. Give the vertical speed in the world frame, not the body frame")
+    raise DataError(
+        f"{finding}. A vz column must be in the world frame, an Odometry's twist in the body frame"
+    )
 
 
 def check_thrust(tracks: list[Track], log: FlightLog) -> None:

@@ -104,6 +104,17 @@ def test_ardupilots_events_mark_the_ground_and_resets(tmp_path, release):
     assert 16 < second.t[-1] - BOOT < 17
 
 
+def test_a_faster_throttle_in_rate_messages_is_preferred_and_a_slow_one_is_noted(tmp_path):
+    t = BOOT + np.arange(400) / 20
+    fast = np.column_stack([t, 1e6 * t, np.outer(THROTTLE, [0.9, 0.8]).ravel()]).tolist()
+    flight = flight_in(
+        write_dataflash(tmp_path / "a", copter("4") | {"RATE": ("Qf", "TimeUS,AOut", fast)})
+    )
+    np.testing.assert_allclose(flight.segments[0].command, 0.85 * THROTTLE, atol=1e-5)
+    assert flight.notes == ()
+    assert "fast attitude" in flight_in(write_dataflash(tmp_path / "b", copter("4"))).notes[0]
+
+
 def test_dataflash_without_control_tuning_says_which_bit_to_set(tmp_path):
     with pytest.raises(DataError, match="LOG_BITMASK"):
         flight_in(write_dataflash(tmp_path / "a.bin", {"ATT": copter("4")["ATT"]}))

@@ -98,6 +98,12 @@ def test_two_vehicles_are_listed_and_one_word_settles_it(tmp_path):
         flight_in(bag, topics=("/b/odometry",))
 
 
+def test_a_named_topic_in_percent_is_scaled(tmp_path):
+    percent = Messages(COLUMNS | {"throttle": 100 * COLUMNS["throttle"]}).throttle()
+    bag = M.write(tmp_path / "bag", {"/odom": M.odometry(), "/gas": percent})
+    assert_whole(flight_in(bag, topics=("/gas",), scales={"throttle": 0.01}), COLUMNS, 1e-12)
+
+
 def test_two_thrusts_are_listed(tmp_path):
     topics = {"/odom": M.odometry(), "/mavros/setpoint_raw/attitude": OTHER.attitude_target()}
     bag = M.write(tmp_path / "bag", topics | MAVROS)

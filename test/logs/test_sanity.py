@@ -73,6 +73,13 @@ def test_a_thrust_that_does_not_explain_the_acceleration_is_refused(columns, imp
         prepared(columns)
 
 
+def test_a_column_that_is_not_time_is_refused():
+    columns = fly()
+    np.random.default_rng(0).shuffle(columns["t"])
+    with pytest.raises(DataError, match=r"jumps back \d+ times"):
+        prepared(columns)
+
+
 def test_an_autopilots_poor_estimate_is_noted_and_not_refused():
     columns = fly(altitudes=(10, 11))
     columns["z"] += 0.5 * np.sin(1.1 * columns["t"])

@@ -62,7 +62,17 @@ def _flight(
         return log, {channels[name]: role for name, role in roles.items()}
     roles = {role: role for role in channels}
     roles["state"] = "altitude" if "speed" in channels else "altitude, speed"
-    return _recorded(path, channels, by_role), {channels[key]: roles[key] for key in channels}
+    return _scaled(_recorded(path, channels, by_role), options), {
+        channels[key]: roles[key] for key in channels
+    }
+
+
+def _scaled(log: FlightLog, options: LogOptions) -> FlightLog:
+    def scaled(signal: Signal, name: str) -> Signal:
+        return Signal(signal.t, signal.values * options.factor(name))
+
+    command = scaled(log.command, "thrust" if log.unit == "N" else "throttle")
+    return replace(log, z=scaled(log.z, "z"), vz=scaled(log.vz, "vz"), command=command)
 
 
 def _own_stamps(topic: Columns) -> np.ndarray:
