@@ -20,6 +20,7 @@ from eddpc_ros.altitude.synthesis import design_robust
 from eddpc_ros.altitude.tuning import BANDWIDTH, SPEED_WEIGHT
 from eddpc_ros.altitude.vehicle import Vehicle
 from eddpc_ros.certify.verdict import Verdict
+from eddpc_ros.common import GRAVITY, Array
 from eddpc_ros.errors import EddpcError
 from eddpc_ros.law.law import Law
 from eddpc_ros.simulation import as_log
@@ -31,12 +32,13 @@ RATE = 40.0  # Hz
 
 @dataclass(frozen=True)
 class Run:
-    """`figures` and `cost_ratio` exist where the law was accepted; otherwise `refusal` says why."""
+    """The figures exist where the law was accepted; otherwise `refusal` says why."""
 
     seed: int
     refusal: str = ""
     figures: Figures | None = None
     cost_ratio: float = np.nan
+    holding_cost_ratio: float = np.nan
 
 
 def run(seed: int) -> Run:
@@ -56,10 +58,9 @@ def run(seed: int) -> Run:
     learned, oracle = (
         fly_law(flown, flight.params, legs, seed + 1) for flown in (law, true_law(flight.params))
     )
-    ratio = cost(learned, params.mass * (1 + flown_error)) / cost(
-        oracle, params.mass * (1 + flown_error)
-    )
-    return Run(seed, figures=measure(learned), cost_ratio=ratio)
+    mass = params.mass * (1.0 + flown_error)
+    whole, held = costs(learned, mass) / costs(oracle, mass)
+    return Run(seed, "", measure(learned), whole, held)
 
 
 def true_law(params: VehicleParams) -> Law:
@@ -70,14 +71,15 @@ def true_law(params: VehicleParams) -> Law:
     return design_robust(truth, vehicle, 1.0 / RATE, Settings())
 
 
-def cost(trace: Trace, mass: float) -> float:
-    """The default stage cost on the true state, summed until the landing begins."""
+def costs(trace: Trace, mass: float) -> Array:
+    """The default stage cost on the true state: until the landing, and while holding still."""
     stage = (
         BANDWIDTH**4 * (trace.z - trace.setpoint) ** 2
         + SPEED_WEIGHT * BANDWIDTH**2 * trace.vz**2
-        + (trace.thrust / mass - 9.81) ** 2
+        + (trace.thrust / mass - GRAVITY) ** 2
     )
-    return float(stage[trace.setpoint > 0.0].sum())
+    legs = [stage[trace.leg == leg] for leg in np.unique(trace.leg[trace.setpoint > 0.0])]
+    return np.sum([(leg.sum(), leg[-round(2.0 * RATE) :].sum()) for leg in legs], axis=0)
 
 
 def main() -> None:
@@ -89,7 +91,8 @@ def main() -> None:
         name: [getattr(figures, name) for figures in flown]
         for name in ("settling_time", "overshoot", "error", "descent_speed", "touchdown_speed")
     }
-    columns["cost / true-dynamics cost"] = [run.cost_ratio for run in runs if run.figures]
+    for name in ("cost_ratio", "holding_cost_ratio"):
+        columns[name] = [getattr(run, name) for run in runs if run.figures]
     print_table(
         ["figure", "median", "95th percentile", "worst"],
         (
