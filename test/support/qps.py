@@ -1,6 +1,9 @@
 """Parametric QPs to test with, and references that share no code with the explicit solver."""
 
+import daqp
 import numpy as np
+from scipy.linalg import null_space
+from scipy.optimize import linprog
 
 from eddpc_ros import OutsideDomain
 from eddpc_ros.design.qp import AffineMap, ParametricQP
@@ -73,8 +76,6 @@ def soft_landing_qp(blocks=(2, 6, 12), penalty=1e4, ceiling=6.0):
 
 def reference_move(qp, x, slack=0.0):
     """The first move by DAQP with every limit loosened by `slack`, or None if infeasible."""
-    import daqp
-
     limits = qp.w + qp.S @ x + slack
     used = qp.G.any(axis=1)
     if np.any(limits[~used] < 0):
@@ -94,3 +95,24 @@ def answer(law, x):
         return law(x)
     except OutsideDomain:
         return None
+
+
+def walk_to_facets(law, rng, count):
+    """States on facets of random regions, and on the ridges and vertices where several meet."""
+    size, radius = len(law.lower), (law.upper - law.lower) / 2
+    for index in rng.integers(len(law.regions), size=count):
+        region = law.regions[index]
+        H = np.vstack([region.H * radius, np.eye(size), -np.eye(size)])
+        k = np.r_[region.k - region.H @ (law.lower + radius), np.ones(2 * size)]
+        lifted = np.column_stack([H, np.ones(len(H))])
+        y = linprog(-np.eye(size + 1)[-1], lifted, k, bounds=(None, None)).x[:-1]
+        if np.any(H @ y >= k):
+            continue  # too thin for the LP solver to find its inside
+        free = np.eye(size)
+        for _ in range(rng.integers(1, size + 1)):
+            direction = free @ rng.normal(size=free.shape[1])
+            rates = H @ direction
+            distances = np.where(rates > 1e-12, (k - H @ y) / np.maximum(rates, 1e-12), np.inf)
+            y = y + distances.min() * direction
+            free = free @ null_space(H[distances.argmin()][None] @ free)
+        yield np.clip(law.lower + radius * (y + 1), law.lower, law.upper)
