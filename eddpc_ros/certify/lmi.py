@@ -114,9 +114,7 @@ def _solve(steps: list[tuple[Array, int, int]], count: int) -> Array | Outcome:
     import cvxpy as cp
 
     identity = np.eye(len(steps[0][0]))
-    # In these coordinates P is near the identity, so the margin does not depend on the units.
-    guess = np.mean([solve_discrete_lyapunov(A.T, identity) for A, _, _ in steps], axis=0)
-    T = np.linalg.cholesky(guess).T
+    T = _balancing([A for A, _, _ in steps])
     P, margin = [cp.Variable(identity.shape, symmetric=True) for _ in range(count)], cp.Variable()
     constraints = [each >> margin * identity for each in P]
     constraints.append(cp.trace(sum(P[1:], P[0])) == count * len(identity))
@@ -135,6 +133,18 @@ def _solve(steps: list[tuple[Array, int, int]], count: int) -> Array | Outcome:
     if problem.status == cp.OPTIMAL:
         return Outcome(False, f"infeasible: the solver's best margin is {problem.value:.2g}")
     return Outcome(None, f"undecided: the solver ended with the status {problem.status}")
+
+
+def _balancing(matrices: list[Array]) -> Array:
+    """Coordinates in which P is near the identity, so that units do not shrink the margin."""
+    identity = np.eye(len(matrices[0]))
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", RuntimeWarning)  # a rough guess will do
+            guesses = [solve_discrete_lyapunov(A.T, identity) for A in matrices]
+        return np.linalg.cholesky(np.mean(guesses, axis=0)).T
+    except np.linalg.LinAlgError:
+        return identity
 
 
 def _rechecked(P: Array, rates: Array) -> Outcome:

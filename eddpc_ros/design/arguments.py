@@ -9,6 +9,7 @@ import numpy as np
 from eddpc_ros.common import Array
 from eddpc_ros.errors import InputError
 
+LARGEST_VALUE = 1e50  # products of a few such numbers must not overflow
 _ROUNDING = 1e-9  # relative asymmetry or negative curvature that is put down to rounding
 
 
@@ -25,8 +26,8 @@ def real_array(name: str, value: Any) -> Array:
 def finite_array(name: str, value: Any) -> Array:
     """A copy of `value` as an array of finite floats."""
     array = real_array(name, value).copy()
-    if not np.all(np.isfinite(array)):
-        raise InputError(f"{name} holds NaN or infinity: give finite numbers")
+    if not np.all(np.abs(array) < LARGEST_VALUE):
+        raise InputError(f"{name} holds NaN or too large a number: keep it finite, below 1e50")
     return array
 
 
@@ -59,6 +60,6 @@ def whole_number(name: str, value: Any, low: int, high: int) -> int:
 def positive_number(name: str, value: Any) -> float:
     """A finite number above zero."""
     is_number = isinstance(value, int | float | np.integer | np.floating)
-    if not is_number or isinstance(value, bool) or not 0 < value < np.inf:
-        raise InputError(f"{name} is {value!r}: give a finite number above 0")
+    if not is_number or isinstance(value, bool) or not 0 < value < LARGEST_VALUE:
+        raise InputError(f"{name} is {value!r}: give a number above 0 and below 1e50")
     return float(value)

@@ -11,6 +11,8 @@ from eddpc_ros.design.problem import Problem
 from eddpc_ros.design.qp import AffineMap, ParametricQP
 from eddpc_ros.errors import InputError
 
+_WORST_CONDITION = 1e11  # rounding then still leaves about five digits of the law
+
 
 def condense(
     problem: Problem,
@@ -34,6 +36,7 @@ def condense(
     cost += U.T @ np.kron(np.eye(L), problem.R) @ U
     if penalty is not None:
         cost += penalty.T @ penalty
+    _check_condition(cost[n : n + m * L, n : n + m * L])
     limited = np.vstack([np.eye(n, X.shape[1]), X[:-n]])
     limits = np.kron(np.eye(L), problem.Cx) @ limited + np.kron(np.eye(L), problem.Cu) @ U
 
@@ -52,3 +55,13 @@ def condense(
         first_move=AffineMap(U[:m, n:], over_parameters(U[:m, :n]), np.zeros(m)),
         next_state=AffineMap(X[:n, n:], over_parameters(X[:n, :n]), np.zeros(n)),
     )
+
+
+def _check_condition(curvature: Array) -> None:
+    """Over a long horizon, an unstable plant makes the first inputs' cost drown the last ones'."""
+    scale = np.sqrt(np.diag(curvature))
+    if not np.linalg.cond(curvature / scale / scale[:, None]) < _WORST_CONDITION:
+        raise InputError(
+            "rounding would spoil the law, since the prediction grows too much over the horizon "
+            "or R is too small: shorten the horizon or raise R"
+        )

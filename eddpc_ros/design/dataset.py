@@ -10,11 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from eddpc_ros.common import Array
-from eddpc_ros.design.arguments import finite_array, real_array
+from eddpc_ros.design.arguments import LARGEST_VALUE, finite_array, real_array
 from eddpc_ros.design.hankel import BLOCK, fingerprint, hankel_factor
 from eddpc_ros.errors import DataError
-
-LARGEST_VALUE = 1e100  # squares and their sums must not overflow
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,8 +117,8 @@ def _is_list_of_segments(name: str, value: Any, width: int) -> bool:
 
 def _signal(name: str, value: Any, width: int) -> Array:
     signal = real_array(name, value)
-    if signal.ndim == 1 and width == 1:
-        signal = signal[:, None]
+    if signal.ndim == 1 and (width == 1 or not signal.size):
+        signal = signal.reshape(-1, width)
     if signal.ndim != 2 or signal.shape[1] != width:
         cure = "transpose it" if signal.shape[:1] == (width,) else "check the sizes of Q and R"
         raise DataError(f"{name} has shape {signal.shape}, not (samples, {width}): {cure}")

@@ -97,6 +97,8 @@ def _coefficients(name: str, value: Any, rows: int, columns: int | None) -> Arra
     if value is None:
         return np.zeros((rows, columns or 0))
     matrix = finite_array(name, value)
+    if not rows and not matrix.size:
+        return np.zeros((0, columns or 0))
     if matrix.ndim < 2:
         matrix = matrix.reshape(1, -1) if rows == 1 else matrix.reshape(matrix.size, 1)
     expected = (rows, matrix.shape[1] if columns is None else columns)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.linalg import solve_discrete_are, solve_discrete_lyapunov
+from scipy.linalg import matrix_balance, solve_discrete_are, solve_discrete_lyapunov
 
 from eddpc_ros.common import Array
 from eddpc_ros.errors import DataError
@@ -27,7 +27,9 @@ def lyapunov_weight(A: Array, Q: Array) -> Array:
             f"the data show an unstable plant (spectral radius {radius:.4f}), whose free cost is "
             'infinite, so it has no Lyapunov terminal weight: give P, or use method="robust"'
         )
-    P = solve_discrete_lyapunov(A.T, Q)
+    balanced, (scale, _) = matrix_balance(A, permute=False, separate=True)  # removes the units
+    scales = np.outer(scale, scale)
+    P = solve_discrete_lyapunov(balanced.T, Q * scales) / scales
     return (P + P.T) / 2
 
 

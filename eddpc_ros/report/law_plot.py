@@ -11,7 +11,7 @@ import numpy as np
 from eddpc_ros.common import Array
 from eddpc_ros.design.slices import slice_polygons
 from eddpc_ros.law.law import Law
-from eddpc_ros.report.style import BLUE, FAINT, INK, RED, legend_above
+from eddpc_ros.report.style import BLUE, INK, RED, legend_above
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -106,8 +106,9 @@ def _draw_surface(axes: Any, plane: Plane) -> None:
     for axis, label, (low, high) in zip("xyz", plane.labels, plane.limits, strict=True):
         flat = float(high - low < 1e-9 * max(1.0, abs(high)))
         axes.set(**{f"{axis}lim": (low - flat, high + flat), f"{axis}label": label})
-        getattr(axes, f"{axis}axis").set_pane_color(FAINT, 0.3)
-    axes.locator_params(nbins=5)
+        getattr(axes, f"{axis}axis").set_pane_color((0.97, 0.97, 0.98, 1.0))
+    axes.locator_params(nbins=4)
+    axes.tick_params(pad=0)
     axes.view_init(elev=30, azim=42)
     axes.set_box_aspect((4, 4, 2.6), zoom=0.94)
     axes.set_title("Surface")

@@ -10,9 +10,9 @@ from eddpc_ros.altitude.controller import AltitudeController
 from eddpc_ros.altitude.settings import Settings
 from eddpc_ros.common import Array
 from eddpc_ros.law.law import Law
-from eddpc_ros.logs.flight_log import FlightLog, Signal
+from eddpc_ros.simulation import as_log
 from eddpc_ros.training import train
-from eddpc_sim import Collection, Simulator, VehicleParams, collect
+from eddpc_sim import Simulator, VehicleParams, collect
 
 ALTITUDE = 2.0  # m; the paper's text states none
 SECONDS = 10.0  # of each manoeuvre
@@ -53,23 +53,10 @@ def trial(method: str, hold: float, seed: int) -> Trial:
     flight = collect(seed=seed, rate=RATE, hold=hold)
     vehicle = flight.params
     settings = Settings(method=method, mass=vehicle.mass, max_thrust=vehicle.max_thrust)
-    law = train([_as_log(flight)], settings)
+    law = train([as_log(flight.columns)], settings)
     takeoff = _fly(law, vehicle, seed + 1, start=0.0, setpoint=ALTITUDE)
     landing = _fly(law, vehicle, seed + 2, start=ALTITUDE, setpoint=0.0)
     return Trial(method, hold, law, takeoff, landing)
-
-
-def _as_log(flight: Collection) -> FlightLog:
-    t, columns = flight.columns["t"], flight.columns
-    return FlightLog(
-        source="simulator",
-        format="simulator",
-        z=Signal(t, columns["z"]),
-        vz=Signal(t, columns["vz"]),
-        command=Signal(t, columns["thrust"]),
-        unit="N",
-        cos_tilt=Signal(t, np.cos(columns["roll"]) * np.cos(columns["pitch"])),
-    )
 
 
 def _fly(law: Law, params: VehicleParams, seed: int, start: float, setpoint: float) -> Manoeuvre:

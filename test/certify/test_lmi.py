@@ -69,6 +69,13 @@ def test_an_integrator_is_refuted_without_loading_cvxpy():
     assert subprocess.check_output([sys.executable, "-c", code]).strip() == b"[False, False] False"
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("gap", [1e-7, 1e-5, 1e-3])
+def test_a_barely_stable_chain_of_integrators_ends_in_an_answer_without_warnings(gap):
+    A = (1 - gap) * np.eye(3) + 0.025 * np.eye(3, k=1)
+    assert False not in feasibility([A])
+
+
 def test_the_cap_counts_distinct_matrices():
     assert feasibility([*(0.72 * NO_COMMON.swapaxes(1, 2))] * 50) == [False, True]
     many = [A * scale for A in NO_COMMON for scale in np.linspace(0.72, 0.73, 9)]
