@@ -21,7 +21,7 @@
     # How it should fly.
     briskness: 1.0            # 0.5 is gentle, 1.5 is sporty
     speed: [3.0, 1.5]         # up and down, m/s
-    touchdown_speed: 0.35     # m/s
+    touchdown_speed: 0.4      # m/s
     floor: 0.0                # m; lowest altitude except when landing
     # ceiling: 10.0           # m
     min_thrust_ratio: 0.2     # least thrust in flight, as a share of hover
