@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from operator import attrgetter
 
 import numpy as np
 
@@ -10,6 +12,7 @@ from eddpc_ros.altitude import regression
 from eddpc_ros.altitude.data_matrix import Layout, block_edges, block_grams, lay_out
 from eddpc_ros.altitude.prediction import Prediction, one_step_errors, predict
 from eddpc_ros.altitude.predictor import Predictor
+from eddpc_ros.altitude.rotor_lag import with_rotor_lag
 from eddpc_ros.common import Array
 from eddpc_ros.flight_data import FlightData
 
@@ -17,6 +20,7 @@ RESAMPLES = 24
 FOLDS = 4
 _NOISE_MEMORIES = (1.5, 0.5, 0.15, 0.05, 0.0)  # s
 _NOISE_ORDERS = (0, 1, 2, 4)
+_ROTOR_ROUNDS = 2  # each takes its lag from the fit before
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +46,8 @@ def identify(flight: FlightData) -> Identification:
     """Deterministic. Raises DataError if the flight is too short or its thrust constant."""
     layout = lay_out(flight)
     edges = block_edges(flight, layout)
-    grams, unknowns = _choose_noise_model(flight, layout, edges[-1])
+    best = _choose(flight, layout, edges[-1])
+    flight, grams, unknowns = best.flight, best.grams, best.unknowns
     nominal = regression.as_predictor(layout, unknowns)
     noise = {
         "altitude_noise": _white_part(_altitude_errors(flight)),
@@ -64,20 +69,40 @@ def identify(flight: FlightData) -> Identification:
     )
 
 
-def _choose_noise_model(flight: FlightData, layout: Layout, rows: float) -> tuple[Array, Array]:
-    """The Gram matrices and unknowns of the noise filter and order with the least BIC."""
-    candidates = []
-    for memory in _NOISE_MEMORIES:
-        grams = block_grams(flight, layout, memory / (memory + flight.sample_time))
-        gram = grams.sum(axis=0)
-        unknowns = regression.first_guess(layout, gram)
-        for order in _NOISE_ORDERS:
-            start = np.pad(unknowns, (0, regression.PLANT_UNKNOWNS + order - len(unknowns)))
-            unknowns, error = regression.fit(layout, gram, rows, start)
-            candidates.append(
-                (rows * np.log(error + 1e-18) + order * np.log(rows), grams, unknowns)
-            )
-    return min(candidates, key=lambda candidate: candidate[0])[1:]
+@dataclass(frozen=True, eq=False)
+class _Candidate:
+    """One fit, with its Bayesian information criterion: the lower the better."""
+
+    score: float
+    flight: FlightData
+    memory: float
+    grams: Array
+    unknowns: Array
+
+
+def _choose(flight: FlightData, layout: Layout, rows: float) -> _Candidate:
+    """The best noise model, on the commands as logged or as lagging rotors deliver them."""
+
+    def fits(data: FlightData, memories: Sequence[float]) -> Iterator[_Candidate]:
+        for memory in memories:
+            grams = block_grams(data, layout, memory / (memory + data.sample_time))
+            gram = grams.sum(axis=0)
+            unknowns = regression.first_guess(layout, gram)
+            for order in _NOISE_ORDERS:
+                start = np.pad(unknowns, (0, regression.PLANT_UNKNOWNS + order - len(unknowns)))
+                unknowns, error = regression.fit(layout, gram, rows, start)
+                score = rows * np.log(error + 1e-18) + order * np.log(rows)
+                yield _Candidate(score, data, memory, grams, unknowns)
+
+    best = min(fits(flight, _NOISE_MEMORIES), key=attrgetter("score"))
+    for round_ in range(_ROTOR_ROUNDS):
+        lagged = with_rotor_lag(flight, regression.as_predictor(layout, best.unknowns).lag)
+        memories = _NOISE_MEMORIES if round_ else (best.memory,)
+        rival = min(fits(lagged, memories), key=attrgetter("score"))
+        if rival.score > best.score - np.log(rows):
+            break
+        best = rival
+    return best
 
 
 def _altitude_errors(flight: FlightData) -> list[Array]:

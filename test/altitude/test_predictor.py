@@ -124,3 +124,19 @@ def test_sampled_model_matches_an_integrator_and_its_committed_state_has_no_lag(
 
     exact = solve_ivp(slope, (0, 25 * dt), np.zeros(3), rtol=1e-8, atol=1e-10, max_step=dt / 3)
     np.testing.assert_allclose(state[:3], exact.y[:, -1], atol=1e-4)
+
+
+def test_rotors_that_lag_in_speed_do_not_make_a_jittery_flight_look_heavy():
+    rng, rows = np.random.default_rng(0), []
+    z, vz, rotor = 2.0, 0.0, np.sqrt(9.81)
+    for k in range(800):
+        seen = z + rng.normal(0, 0.05), vz + rng.normal(0, 0.02)
+        thrust = np.clip(9.81 + 6 * (rng.uniform(0, 4) - seen[0]) - 4 * seen[1], 0, 20)
+        rows.append((k / 40, *seen, thrust, 1.0))
+        for _ in range(25):
+            rotor += (np.sqrt(thrust) - rotor) * 1e-3 / 0.07
+            z, vz = z + 1e-3 * vz, vz + 1e-3 * (rotor**2 - 9.81)
+    segment = Segment(*np.array(rows).T)
+    found = identify(flight_of(segment)).nominal
+    assert segment.command.mean() > 1.08 * 9.81
+    assert (found.gain, found.hover) == pytest.approx((1.0, 9.81), rel=0.03)
