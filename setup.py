@@ -35,7 +35,8 @@ setup(
     extras_require={
         "ros": [f"{wheel}; {HAS_ROS_WHEELS}" for wheel in ROS_WHEELS],
         "all": ["matplotlib>=3.6", "rosbags", "pyulog", "pymavlink", "pyserial"],
-        "test": ["pytest", "pytest-timeout", "pytest-xdist", "hypothesis"],
+        "test": ["pytest", "pytest-timeout", "pytest-xdist", "hypothesis", "daqp"],
+        "bench": ["ppopt", "cvxopt", "daqp", "osqp"],
         "lint": ["ruff", "mypy", "types-PyYAML"],
     },
     entry_points={

@@ -139,7 +139,10 @@ def check_certificate(law: Law, spec: ControllerSpec, predictor: Predictor) -> C
 
 
 def _robust_certificate(law: Law, spec: ControllerSpec, predictor: Predictor) -> Ellipse | None:
-    """On its own predictor the estimator's error dies out, which leaves a loop of two states."""
+    """On its own predictor the estimator's error dies out, which leaves a loop of two states.
+
+    The ellipse is kept between the floor and the ceiling, so its trajectories keep those too.
+    """
     origin, basis = hover_plane(law, spec)
     A, B = predictor.committed_step(spec.sample_time)
     pieces = []
@@ -149,7 +152,7 @@ def _robust_certificate(law: Law, spec: ControllerSpec, predictor: Predictor) ->
             Piece(vertices, A + B @ region.gain @ basis, B @ (region.gain @ origin + region.offset))
         )
     return certify_planar(
-        pieces, np.array([min(law.upper[0], law.upper[3] - origin[3]), law.upper[1]])
+        pieces, np.array([min(law.upper[0], origin[3]), law.upper[1]])
     )
 
 
