@@ -35,6 +35,8 @@ LAST_STAMP = 2**31 * 10**9 - 1  # ns; a header holds no more
 
 
 class ControllerNode(Node):
+    _mode: Mode | None = None  # as last published; None until the node is whole
+
     def __init__(self) -> None:
         super().__init__("eddpc_controller")
         self.settings = given = declare(self, PARAMETERS, self._on_parameter)
@@ -47,7 +49,6 @@ class ControllerNode(Node):
         self._health = ControllerHealth(supervisor, self._laws, self.get_logger(), self._now)
         self._diagnostics: Diagnostics = Diagnostics(self, self._health.assess, given.vehicle)
 
-        self._mode: Mode | None = None
         self._answered = (0, 0.0)  # the stamp of the last odometry, and when it came
         self._command, self._share = WrenchStamped(), Float64()
         self._command.header.frame_id = "base_link"
@@ -153,8 +154,10 @@ class ControllerNode(Node):
         return _answer(response, self._supervisor.land)
 
     def destroy_node(self) -> None:
-        self._supervisor.enable(False)
-        self._follow_mode()  # so that the vehicle takes over at once, not after its timeout
+        if self._mode is not None:
+            self._supervisor.enable(False)
+            self._follow_mode()  # so that the vehicle takes over at once, not after its timeout
+            self._laws.close()
         super().destroy_node()
 
 

@@ -13,7 +13,7 @@ from eddpc_ros.errors import InputError, LawFileError
 from eddpc_ros.files import write_atomically
 from eddpc_ros.law.law import Law
 
-MAX_TOPIC_LAW = 8 * 2**20  # characters; parsing more would keep the control loop from the GIL
+MAX_TOPIC_LAW = 2 * 2**20  # characters; parsing more would keep the control loop from the GIL
 SAME_THRUST = 0.05  # relative difference in full thrust
 SAME_RESPONSE = 1.6  # ratio of hover throttles or of gains; a payload or a flat battery is within
 

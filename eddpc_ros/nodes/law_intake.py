@@ -35,7 +35,15 @@ class LawIntake:
         self._to_save: deque[AltitudeController] = deque(maxlen=1)
         self._work = threading.Event()
         self._start()
-        threading.Thread(target=self._serve, daemon=True).start()
+        self._closed = False
+        self._thread = threading.Thread(target=self._serve, daemon=True)
+        self._thread.start()
+
+    def close(self) -> None:
+        """Finish saving the last law, and stop the thread while the executor still exists."""
+        self._closed = True
+        self._work.set()
+        self._thread.join()
 
     def on_law(self, message: String) -> None:
         if self._policy == "never":
@@ -79,6 +87,8 @@ class LawIntake:
             self._work.clear()
             if self._to_save:
                 self._save(self._to_save.pop())
+            if self._closed:
+                return
             if self._to_check:
                 self._check(self._to_check.pop())
 

@@ -27,16 +27,12 @@ def run(node_factory: Callable[[], Node]) -> int:
 
     An EddpcError from the constructor or a callback is printed as one line and gives its own
     status. A callback ends the process by raising SystemExit. The node's `destroy_node` runs
-    while it can still publish.
+    while it can still publish; from Kilted on, also if its constructor raised.
     """
     signals = _catch_signals()
     try:
         _init()
-        node = node_factory()
-        try:
-            _spin(node, signals)
-        finally:
-            node.destroy_node()
+        _spin(node_factory(), signals)
     except EddpcError as error:
         print(f"error: {error}", file=sys.stderr)
         return error.exit_status
@@ -77,5 +73,9 @@ def _spin(node: Node, signals: int) -> None:
         executor.create_task(stopped.set)
 
     threading.Thread(target=await_signal, daemon=True).start()
-    while not stopped.is_set():
-        executor.spin_once()
+    try:
+        while not stopped.is_set():
+            executor.spin_once()
+    finally:
+        node.destroy_node()
+        executor.shutdown()
