@@ -1,4 +1,7 @@
-"""`solve_explicit`, with its merging, tree and check, against PPOPT's bare partition.
+"""The explicit solution against PPOPT's.
+
+PPOPT returns the critical regions, so the target compares the time to find those. The whole of
+`solve_explicit`, which also merges them, builds the tree and checks the law, is shown beside it.
 
 All of PPOPT's algorithms race on the smallest problem, and the fastest go on to the next. Those
 that use several cores are timed by the wall clock, and the rest by processor time.
@@ -16,11 +19,13 @@ from scipy.spatial import KDTree
 
 from benchmarks import ppopt_peer
 from benchmarks.problems import paper_law, two_masses
-from benchmarks.table import Row, compared, duration, timed
+from benchmarks.table import Row, duration, timed
 from eddpc_ros.common import silent
 from eddpc_ros.design.budget import Budget
 from eddpc_ros.design.explicit import MAX_REGIONS, MAX_SECONDS, critical_regions, solve_explicit
 from eddpc_ros.design.least_distance import LeastDistance
+from eddpc_ros.design.qp import ParametricQP
+from eddpc_ros.design.walk import Cell
 from eddpc_ros.errors import SolverError
 
 
@@ -28,12 +33,12 @@ def measure() -> Iterator[Row]:
     algorithms: Sequence[str] = ppopt_peer.ALGORITHMS
     for name, qp, racing, rounds in (
         ("paper's quadcopter", paper_law().qp, len(algorithms), 5),
-        ("two masses, horizon 4", two_masses(4, 1.55), 5, 3),
+        ("two masses, horizon 4", two_masses(4, 1.55), 6, 3),
         ("two masses, horizon 6", two_masses(6, 2.5), 1, 1),
     ):
-        ours = min(timed(partial(solve_explicit, qp), time.process_time)[0] for _ in range(rounds))
-        problem = LeastDistance.of(qp)
-        cells = critical_regions(problem, Budget(MAX_REGIONS, MAX_SECONDS, silent)).cells
+        whole = min(timed(partial(solve_explicit, qp), time.process_time)[0] for _ in range(rounds))
+        walks = [timed(partial(_regions, qp), time.process_time) for _ in range(rounds)]
+        ours, (problem, cells) = min(seconds for seconds, _ in walks), walks[0][1]
         solutions = problem.Z @ np.array([cell.solution for cell in cells]) + problem.Z0
         times = {}
         for algorithm in algorithms[:racing]:
@@ -47,11 +52,17 @@ def measure() -> Iterator[Row]:
         theirs = times[algorithms[0]]
         yield Row(
             f"explicit solution, {name}, {len(cells)} regions",
-            duration(ours),
-            compared(f"PPOPT {algorithms[0]}", theirs, ours),
-            "10× PPOPT, same partition",
+            f"{duration(ours)}; with merging, tree and check {duration(whole)}",
+            f"PPOPT {algorithms[0]} {duration(theirs)} "
+            f"({theirs / ours:.1f}×; {theirs / whole:.1f}× the whole)",
+            "10× PPOPT for the same partition",
             theirs >= 10 * ours,
         )
+
+
+def _regions(qp: ParametricQP) -> tuple[LeastDistance, list[Cell]]:
+    problem = LeastDistance.of(qp)
+    return problem, critical_regions(problem, Budget(MAX_REGIONS, MAX_SECONDS, silent)).cells
 
 
 def _same_partition(problem: LeastDistance, ours: np.ndarray, theirs: Any) -> bool:

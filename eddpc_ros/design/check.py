@@ -17,7 +17,7 @@ from eddpc_ros.errors import OutsideDomain
 from eddpc_ros.law.law import Law
 from eddpc_ros.law.region import TOLERANCE
 
-_SAMPLES = 300  # of each kind
+_SAMPLES = 200  # of each kind, at least
 _STEP = 1e-6  # across a facet, in half-widths of the domain
 _NEAR_EDGE = 1e-5  # how sharply the online solver can place the edge of feasibility
 _POINTS_PER_STEP = 2000
@@ -38,7 +38,7 @@ def sample_points(cells: Sequence[Cell]) -> Array:
     centres = np.array([cell.centre for cell in cells])
     on_facets = np.vstack([cell.facet_centres for cell in cells])
     normals = np.vstack([cell.facets[:, :-1] for cell in cells])
-    chosen = generator.permutation(len(normals))[: max(_SAMPLES, len(cells) // 2)]
+    chosen = generator.permutation(len(normals))[: max(_SAMPLES, len(cells))]
     past_facets = on_facets[chosen] + _STEP * normals[chosen]
     spread = generator.uniform(-1.2, 1.2, (_SAMPLES, centres.shape[1]))  # some land on the faces
     return np.vstack([centres, on_facets[chosen], past_facets, spread]).clip(-1.0, 1.0)

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import linprog
 
 from eddpc_ros.common import Array, Progress, silent
-from eddpc_ros.design.active_sets import DEPENDENT, ActiveSet
+from eddpc_ros.design.active_sets import ActiveSet
 from eddpc_ros.design.budget import Budget
 from eddpc_ros.design.check import disagreements, sample_points
 from eddpc_ros.design.least_distance import LeastDistance
@@ -25,6 +25,7 @@ from eddpc_ros.law.region import TOLERANCE, Region
 
 MAX_REGIONS = 20_000
 MAX_SECONDS = 120.0
+_STARTS = 100  # walks from many states at once take fewer, fuller steps
 _WIDEST_TOLERANCE = 1e-8  # for a problem whose rounding errors leave gaps between neighbours
 
 
@@ -63,7 +64,7 @@ def critical_regions(problem: LeastDistance, budget: Budget) -> Walk:
     """The finished walk. Raises `InputError` if it finds no region."""
     walk = Walk(problem, budget)
     size = len(problem.X)
-    scattered = np.random.default_rng(0).uniform(-1.0, 1.0, (20, size))
+    scattered = np.random.default_rng(0).uniform(-1.0, 1.0, (_STARTS, size))
     if not walk.explore([(), *_active_sets(problem, scattered)]):
         walk.explore(_active_sets(problem, _deepest_point(problem) + 1e-8 * scattered))
     if not walk.cells:
@@ -76,10 +77,9 @@ def critical_regions(problem: LeastDistance, budget: Budget) -> Walk:
 
 def _active_sets(problem: LeastDistance, points: Array) -> Iterator[ActiveSet]:
     solutions, active = solve_at(problem, points)
-    for mask in active[np.isfinite(solutions).all(axis=1)]:
-        rows = np.flatnonzero(mask)
-        if not len(rows) or np.linalg.matrix_rank(problem.M[rows], DEPENDENT) == len(rows):
-            yield tuple(rows.tolist())
+    for mask in np.unique(active[np.isfinite(solutions).all(axis=1)], axis=0):
+        if mask.sum() <= problem.M.shape[1]:
+            yield tuple(np.flatnonzero(mask).tolist())
 
 
 def _deepest_point(problem: LeastDistance) -> Array:

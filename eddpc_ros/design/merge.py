@@ -19,6 +19,7 @@ from eddpc_ros.design.walk import Cell
 from eddpc_ros.law.tree import Indices
 
 _SAME_MAP = 1e-10  # relative to the usual size of the maps
+_WITNESSES = 6
 _PAIRS_PER_STEP = 20_000
 
 
@@ -31,19 +32,25 @@ def label_maps(maps: Array) -> Indices:
 
 def merge_cells(cells: Sequence[Cell], moves: Indices, tolerance: float, budget: Budget) -> Tiling:
     """Merge until no two tiles with the same label in `moves` have a convex union."""
-    tiling, centres = Tiling.of(cells, tolerance), np.array([cell.centre for cell in cells])
+    tiling, points = Tiling.of(cells, tolerance), _inner_points(cells)
     changed = np.ones(len(cells), bool)
     while True:
-        leaders, lasts = np.array([(members[0], members[-1]) for members in tiling.cells]).T
+        leaders = np.array([members[0] for members in tiling.cells])
         pairs = _facing_pairs(tiling.facets, moves[leaders])
         pairs = pairs[changed[pairs[:, :2]].any(axis=1)]
         convex = []
         for step in np.array_split(pairs, 1 + len(pairs) // _PAIRS_PER_STEP):
             budget.spend("merging", len(tiling.cells))
-            convex += _convex_pairs(tiling, step, centres[leaders], centres[lasts]).tolist()
+            convex += _convex_pairs(tiling, step, points[:, leaders]).tolist()
         if not convex:
             return tiling
         tiling, changed = _unite(tiling, convex)
+
+
+def _inner_points(cells: Sequence[Cell]) -> Array:
+    """`points[k, i]` is in cell i."""
+    known = (np.vstack([cell.centre, cell.facet_centres]) for cell in cells)
+    return np.stack([each.take(range(_WITNESSES), axis=0, mode="wrap") for each in known], axis=1)
 
 
 def _facing_pairs(facets: Indices, moves: Indices) -> Indices:
@@ -60,25 +67,23 @@ def _facing_pairs(facets: Indices, moves: Indices) -> Indices:
     return np.column_stack([tiles[this], tiles[other], rows[this]])
 
 
-def _convex_pairs(tiling: Tiling, pairs: Indices, *inner_points: Array) -> Indices:
+def _convex_pairs(tiling: Tiling, pairs: Indices, inner_points: Array) -> Indices:
     """The pairs with a convex union. Known points refute most; linear programs decide the rest."""
     overhang = tiling.tolerance / 5
-    for stage in (*inner_points, None):
-        for _ in range(2):
-            own = tiling.facets[pairs[:, 0]]
-            which, columns = np.nonzero((own != NONE) & (own != pairs[:, 2:]))
-            planes, others = tiling.planes[own[which, columns]], pairs[which, 1]
-            if stage is None:
-                limits = planes[:, -1] + overhang
-                reach, _ = extreme_points(
-                    tiling.planes, tiling.facets[others], planes[:, :-1], limits
-                )
-                beyond = reach > limits
-            else:
-                beyond = heights(planes, stage[others]) > overhang
-            pairs = np.delete(pairs, which[beyond], axis=0)
-            pairs = np.column_stack([pairs[:, 1], pairs[:, 0], pairs[:, 2] ^ 1])
-    return pairs
+
+    def questions(pairs: Indices) -> tuple[Indices, Array, Indices]:
+        """For each facet but the shared one: its pair, its plane, and the tile it must bound."""
+        facets = tiling.facets[pairs[:, :2]]
+        pair, side, column = np.nonzero((facets != NONE) & (facets // 2 != pairs[:, 2:, None] // 2))
+        return pair, tiling.planes[facets[pair, side, column]], pairs[pair, 1 - side]
+
+    for points in inner_points:
+        pair, planes, tiles = questions(pairs)
+        pairs = np.delete(pairs, pair[heights(planes, points[tiles]) > overhang], axis=0)
+    pair, planes, tiles = questions(pairs)
+    limits = planes[:, -1] + overhang
+    reach, _ = extreme_points(tiling.planes, tiling.facets[tiles], planes[:, :-1], limits)
+    return np.delete(pairs, pair[reach > limits], axis=0)
 
 
 def _unite(tiling: Tiling, pairs: Sequence[Sequence[int]]) -> tuple[Tiling, np.ndarray]:

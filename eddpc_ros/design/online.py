@@ -38,10 +38,11 @@ def solve_at(problem: LeastDistance, points: Array) -> tuple[Array, np.ndarray]:
     d = thetas @ problem.D.T
     scales = -d.min(axis=1, keepdims=True, initial=0.0)
     allowed = (thetas @ C.T >= -_ROUNDING * np.abs(C).sum(axis=1)).all(axis=1)
-    weights, relaxed = np.zeros(d.shape), d + rounding / 10
-    for index in np.flatnonzero(allowed & (relaxed < 0).any(axis=1)):
-        relaxed[index] /= scales[index]
-        weights[index] = _nonnegative_least_squares(M, relaxed[index])
+    weights, relaxed = np.zeros(d.shape), (d + rounding / 10) / np.where(scales > 0, scales, 1.0)
+    matrix, target = np.vstack([M.T, np.zeros(len(M))]), -np.eye(M.shape[1] + 1)[-1]
+    for index in np.flatnonzero(allowed & (relaxed < 0).any(axis=1)).tolist():
+        matrix[-1] = relaxed[index]
+        weights[index] = _nonnegative_least_squares(matrix, target)
     residuals = np.maximum((relaxed * weights).sum(axis=1, keepdims=True) + 1.0, 1e-30)
     v, active = -weights @ M * scales / residuals, weights > 0
 
@@ -49,17 +50,15 @@ def solve_at(problem: LeastDistance, points: Array) -> tuple[Array, np.ndarray]:
         errors = v @ M.T - d
         return (np.where(active, np.abs(errors), errors) > rounding + slack).any(axis=1)
 
-    for index in np.flatnonzero(allowed & misses(v, _ROUNDING * scales)):
+    for index in np.flatnonzero(allowed & misses(v, _ROUNDING * scales)).tolist():
         # The formula loses digits where v is long.
         v[index] = np.linalg.lstsq(M[active[index]], d[index, active[index]], rcond=DEPENDENT)[0]
     v[~allowed | misses(v, _ROUNDING * np.linalg.norm(v, axis=1, keepdims=True))] = np.nan
     return v, active
 
 
-def _nonnegative_least_squares(M: Array, d: Array) -> Array:
-    target = np.zeros(M.shape[1] + 1)
-    target[-1] = -1.0
-    matrix, steps = np.concatenate([M.T, d[None]]), 30 * len(M)
+def _nonnegative_least_squares(matrix: Array, target: Array) -> Array:
+    steps = 30 * matrix.shape[1]
     if _NNLS_IS_ACCURATE:
         with contextlib.suppress(RuntimeError):
             return nnls(matrix, target, maxiter=steps)[0]

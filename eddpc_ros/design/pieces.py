@@ -1,13 +1,15 @@
-"""One level of a search tree under construction: its branches, and the pieces of tiles in each."""
+"""Open branches of a search tree under construction, and the pieces of tiles in each."""
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from eddpc_ros.common import Array
-from eddpc_ros.design.polytopes import NONE, extreme_points, heights, outline
+from eddpc_ros.design.polytopes import NONE, extreme_points, outline
 from eddpc_ros.design.tiling import Tiling
 from eddpc_ros.law.tree import Indices
 
@@ -52,34 +54,49 @@ class Pieces:
             self.paths[chosen], branches, self.tiles[kept], self.points[kept], self.shares[kept]
         )
 
+    def batches(self, size: int) -> Iterator[Pieces]:
+        """Runs of whole branches with about `size` pieces, in order."""
+        ends = np.r_[0, np.cumsum(self.counts())]
+        breaks = np.flatnonzero(np.diff(ends[:-1] // size, prepend=-1)).tolist()
+        for first, last in pairwise([*breaks, len(self.paths)]):
+            own = slice(ends[first], ends[last])
+            parts = self.branches[own] - first, self.tiles[own], self.points[own], self.shares[own]
+            yield Pieces(self.paths[first:last], *parts)
+
     def split(self, tiling: Tiling, cuts: Indices) -> Pieces:
         """The next level: branch b becomes 2b below the plane `cuts[b]`, and 2b + 1 above it."""
-        sliver = tiling.tolerance / 10  # a tile that reaches no further only touches the branch
         sides = np.column_stack([cuts, cuts ^ 1]).ravel()
         paths = np.column_stack([np.repeat(self.paths, 2, axis=0), sides])
         branches = np.concatenate([2 * self.branches, 2 * self.branches + 1])
         order = np.argsort(branches, kind="stable")
-        branches, parents = branches[order], order % len(self.tiles)
-        facets, planes = tiling.facets[self.tiles[parents]], tiling.planes[sides[branches]]
-        points = self.points[parents]
-        levels = (points @ planes[:, :-1, None])[:, :, 0] - planes[:, -1:]
+        branches, parents = branches[order], order % max(len(self.tiles), 1)
+        planes = tiling.planes[cuts[self.branches]]
+        levels = (self.points @ planes[:, :-1, None])[:, :, 0] - planes[:, -1:]
+        levels = np.vstack([levels, -levels])[order]
+        lowest = levels.argmin(axis=1)
+        anchors, highest = self.points[parents, lowest], levels.max(axis=1)
+        depths = -levels[np.arange(len(levels)), lowest]
 
-        # Where no known point is well on this side, look for one, unless a facet already rules it out.
-        possible = ~(facets == sides[branches, None] ^ 1).any(axis=1)
-        barely = sliver + 0.05 * np.abs(levels).max(axis=1, initial=0.0)
-        unsure = np.flatnonzero(possible & (levels.min(axis=1) > -barely))
-        members = np.hstack([facets[unsure], self.paths[self.branches[parents[unsure]]]])
-        cutoff = sliver - planes[unsure, -1]
-        depth, found = extreme_points(tiling.planes, members, -planes[unsure, :-1], cutoff)
-        possible[unsure] = depth > cutoff
-        nearest = levels[unsure].argmin(axis=1)
-        points[unsure, nearest], levels[unsure, nearest] = found, heights(planes[unsure], found)
+        # Where no known point is well on this side, look for one, unless a facet rules it out.
+        sliver = tiling.tolerance / 10  # a tile that reaches no further only touches
+        facets = tiling.facets[self.tiles[parents]]
+        kept = ~(facets == sides[branches, None] ^ 1).any(axis=1)
+        unsure = np.flatnonzero(kept & (depths < sliver + 0.05 * np.abs(highest)))
+        planes = tiling.planes[sides[branches[unsure]]]
+        members = np.hstack([facets[unsure], paths[branches[unsure], :-1]])
+        cutoff = np.maximum(depths[unsure], sliver) - planes[:, -1]
+        reach, found = extreme_points(tiling.planes, members, -planes[:, :-1], cutoff)
+        deeper = reach > cutoff
+        anchors[unsure[deeper]] = found[deeper]
+        depths[unsure[deeper]] = (reach + planes[:, -1])[deeper]
+        kept &= depths > sliver
 
-        levels, parents = levels[possible], parents[possible]
-        depths, rises = (np.maximum(sign * levels, 0.0).sum(axis=1) for sign in (-1, 1))
-        shares = self.shares[parents] * depths / (depths + rises)
-        points = _pull_below(points[possible], levels)
-        return Pieces(paths, branches[possible], self.tiles[parents], points, shares)
+        parents, levels, lowest = parents[kept], levels[kept], lowest[kept]
+        points, each = self.points[parents], np.arange(len(parents))
+        points[each, lowest], levels[each, lowest] = anchors[kept], -depths[kept]
+        shares = self.shares[parents] * np.maximum(-levels, 0).sum(axis=1) / np.abs(levels).sum(1)
+        _pull_below(points, levels, anchors[kept], depths[kept])
+        return Pieces(paths, branches[kept], self.tiles[parents], points, shares)
 
     def facing(self, tiling: Tiling, sides: tuple[Indices, Indices]) -> np.ndarray:
         """Which facets of each piece have a piece of the same branch on their other side.
@@ -95,11 +112,8 @@ class Pieces:
         return real
 
 
-def _pull_below(points: Array, levels: Array) -> Array:
-    """Slide each point that is above the plane towards the piece's lowest, until it is on it."""
-    cut = np.flatnonzero(levels.max(axis=1, initial=0.0) > 0)
-    lowest = levels[cut].argmin(axis=1)
-    anchors, depths = points[cut, lowest, None], -levels[cut, lowest, None]
-    share = depths / (depths + np.maximum(levels[cut], 0.0))
-    points[cut] = anchors + share[:, :, None] * (points[cut] - anchors)
-    return points
+def _pull_below(points: Array, levels: Array, anchors: Array, depths: Array) -> None:
+    """Slide each point that is above the plane towards its piece's anchor, until it is on it."""
+    piece, point = np.nonzero(levels > 0)
+    share = depths[piece] / (depths[piece] + levels[piece, point])
+    points[piece, point] = anchors[piece] + share[:, None] * (points[piece, point] - anchors[piece])

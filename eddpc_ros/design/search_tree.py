@@ -1,4 +1,4 @@
-"""Build the search tree of a tiling, a whole level at a time.
+"""Build the search tree of a tiling, breadth first and many branches at a time.
 
 Each branch is cut along the facet that best halves its pieces, until few are left. Those are then
 tried one after another, each by only the facets that can matter within the branch.
@@ -6,44 +6,52 @@ tried one after another, each by only the facets that can matter within the bran
 
 from __future__ import annotations
 
+from collections import deque
+
 import numpy as np
 
 from eddpc_ros.design.budget import Budget
 from eddpc_ros.design.pieces import Pieces
-from eddpc_ros.design.polytopes import NONE, heights, label_sides
+from eddpc_ros.design.polytopes import NONE, extreme_points, heights, label_sides
 from eddpc_ros.design.tiling import Tiling
 from eddpc_ros.law.tree import Indices, Tree, chain
 
 _Candidates = tuple[tuple[int, tuple[int, ...]], ...]
 
-_FEW_PIECES = 2
-_MAX_TESTS, _MAX_TESTS_PER_TILE = 1_500_000, 1000  # left in a level; bound memory and file size
+_FEW_PIECES, _FEW_TESTS = 2, 5
+_MAX_TESTS, _MAX_TESTS_PER_TILE = 1_500_000, 1000  # bound memory and file size
 _VOLUME_WEIGHT = 3.0  # puts large regions, where most states fall, nearer the root
 _CLEARLY = 100  # tolerances: far more than rounding or a dropped sliver can explain
-_TRIALS = 100_000  # pieces times candidate planes, in a level
+_TRIALS = 100_000  # pieces times candidate planes, in a step
+_PIECES_PER_STEP = 10_000
 
 
 def build_tree(tiling: Tiling, budget: Budget) -> Tree:
     """The tree over the cube. Tests of a piece's facets pass within tolerance; cuts are exact."""
     sides = label_sides(tiling.planes, _CLEARLY * tiling.tolerance)
-    pieces, generator = Pieces.whole(tiling), np.random.default_rng(0)
+    waiting, generator = deque([Pieces.whole(tiling)]), np.random.default_rng(0)
     links: list[int | _Candidates] = []  # the root, then below and above for each cut
     cuts: list[int] = []
     affordable = min(_MAX_TESTS, _MAX_TESTS_PER_TILE * len(tiling.cells))
-    while len(pieces.paths):
+    finished = 0
+    while waiting:
         budget.spend("building the search tree", len(tiling.cells))
+        open_pieces, pieces = sum(len(each.tiles) for each in waiting), waiting.popleft()
         facing = pieces.facing(tiling, sides)
+        tests_left = facing.sum() * open_pieces / max(len(pieces.tiles), 1)
         chosen = np.full(len(pieces.paths), NONE)
-        crowded = (pieces.counts() > _FEW_PIECES) & (facing.sum() < affordable)
+        crowded = (pieces.counts() > _FEW_PIECES) & (finished + tests_left < affordable)
         if crowded.any():
             options = facing[crowded[pieces.branches]]
             chosen[crowded] = _best_cuts(tiling, pieces.select(crowded), options, generator)
         done = chosen == NONE
+        finished += facing[done[pieces.branches]].sum() // 2
         leaves = iter(_candidates(tiling, pieces.select(done), facing[done[pieces.branches]]))
         for cut in chosen.tolist():
             links.append(next(leaves) if cut == NONE else len(cuts))
             cuts += [] if cut == NONE else [cut]
-        pieces = pieces.select(~done).split(tiling, chosen[~done])
+        if not done.all():
+            waiting += pieces.select(~done).split(tiling, chosen[~done]).batches(_PIECES_PER_STEP)
     return _link(tiling, cuts, links)
 
 
@@ -94,6 +102,7 @@ def _candidates(tiling: Tiling, pieces: Pieces, facing: np.ndarray) -> list[_Can
         middles = pieces.points.mean(axis=1, keepdims=True)
         close = heights(tiling.planes[facets], middles) > -_CLEARLY * tiling.tolerance
         tested |= close & (facets != NONE)
+    tested &= ~_implied(tiling, pieces, tested)
     sizes, counts = tested.sum(axis=1), pieces.counts()
     planes, ends = facets[tested].tolist(), np.cumsum(sizes).tolist()
     entries = [
@@ -106,6 +115,19 @@ def _candidates(tiling: Tiling, pieces: Pieces, facing: np.ndarray) -> list[_Can
         entries[end - 1] = (entries[end - 1][0], ())
     spans = zip(counts.tolist(), np.cumsum(counts).tolist(), strict=True)
     return [tuple(entries[end - count : end]) for count, end in spans]
+
+
+def _implied(tiling: Tiling, pieces: Pieces, tested: np.ndarray) -> np.ndarray:
+    """In branches with many tests, those that every state of the branch passes."""
+    totals = np.bincount(pieces.branches, tested.sum(axis=1), len(pieces.paths))
+    asked = tested & (totals[pieces.branches, None] > _FEW_TESTS)
+    if not (asked.any() and pieces.paths.size):
+        return np.zeros_like(tested)
+    planes = tiling.planes[tiling.facets[pieces.tiles][asked]]
+    paths = pieces.paths[pieces.branches[np.nonzero(asked)[0]]]
+    reach, _ = extreme_points(tiling.planes, paths, planes[:, :-1])
+    asked[asked] = np.isfinite(reach) & (reach <= planes[:, -1] + tiling.tolerance)
+    return asked
 
 
 def _link(tiling: Tiling, cuts: list[int], links: list[int | _Candidates]) -> Tree:

@@ -20,9 +20,9 @@ _START = -1
 def maximise(rows: Array, objective: Array, cutoff: Array | float) -> tuple[Array, Array]:
     """For each p, the largest `objective[p] @ y` with `[y, -1] @ rows[p] ≤ 0`, and that y.
 
-    Each constraint is a column. They must confine the answer to the cube [-1, 1]ⁿ, whose best corner is the start. Every
-    step lowers an upper bound, so a program stops early once it is sure to end below its `cutoff`.
-    Such a program, like an infeasible one, has the value -inf.
+    Each column is a constraint. Together they must confine the answer to the cube [-1, 1]ⁿ, whose
+    best corner is the start. Every step lowers an upper bound, so a program stops early once it is
+    sure to end below its `cutoff`. Such a program, like an infeasible one, has the value -inf.
     """
     count, size = objective.shape
     programs = _Programs(rows, objective.T, np.broadcast_to(cutoff, count))
