@@ -17,6 +17,7 @@ from eddpc_ros.logs.track import Track
 MIN_RATE, MAX_RATE = 4.0, 2500.0  # Hz
 _TIME_UNITS = {"milliseconds": 1e-3, "microseconds": 1e-6, "nanoseconds": 1e-9}
 _FASTEST = 30.0  # m/s, as the usual vertical speed of a whole flight
+_BIAS = 0.4  # m/s
 _MAX_JUMPS = 100
 _SLOPES = {
     0.01: "vz is in cm/s (--scale vz=0.01)",
@@ -80,13 +81,13 @@ def check_ranges(log: FlightLog) -> None:
 
 def check_speed(tracks: list[Track], log: FlightLog) -> list[str]:
     """vz must be the derivative of z while the motors run. Returns notes; raises DataError."""
-    climb, speed, tilt = _climb_and_speed(tracks)
+    climb, speed, error, tilt = _climb_and_speed(tracks)
     climb_noise = 2**0.5 * white_noise([t.z for t in tracks]) / tracks[0].samples(0.25) ** 0.5
     size = max(spread(climb), spread(speed - np.median(speed))) if len(climb) else 0.0
     if len(climb) < tracks[0].samples(2.0) or size < 3 * climb_noise + 0.03:
         return []  # too still to tell; the checks on excitation will say so
     usual = abs(climb) < 6 * size  # not across a reset
-    climb, speed, tilt = climb[usual], speed[usual], tilt[usual]
+    climb, speed, error, tilt = climb[usual], speed[usual], error[usual], tilt[usual]
     cov = np.cov(climb, speed)
     correlation = cov[0, 1] / max(np.sqrt(cov[0, 0] * cov[1, 1]), 1e-30)
     slope = cov[0, 1] / max(cov[1, 1], 1e-30)
@@ -104,7 +105,6 @@ def check_speed(tracks: list[Track], log: FlightLog) -> list[str]:
             f"it climbs and sinks at {size:.0f} m/s: if lengths are in cm, add --scale z=0.01 "
             "--scale vz=0.01"
         )
-    error = climb - speed
     excess = max(spread(error - np.median(error)) ** 2 - 2 * climb_noise**2, 0.0) ** 0.5
     follows_tilt = tilt.std() > 0.01 and np.corrcoef(abs(error), tilt)[0, 1] > 0.3
     if excess < 0.05 or excess < (0.15 if follows_tilt else 0.5) * size:
@@ -137,8 +137,8 @@ def check_thrust(tracks: list[Track], log: FlightLog) -> None:
         )
 
 
-def _climb_and_speed(tracks: list[Track]) -> tuple[Array, Array, Array]:
-    """Over each second with the motors running: the change of z, the mean of vz, the tilt."""
+def _climb_and_speed(tracks: list[Track]) -> Array:
+    """Over each second with the motors running: change of z, mean vz, their misfit, tilt."""
     hover = rough_hover(tracks)
     rows = []
     for track in tracks:
@@ -146,9 +146,10 @@ def _climb_and_speed(tracks: list[Track]) -> tuple[Array, Array, Array]:
         z, vz = window_mean(track.z, 0, width), window_mean(track.vz, 0, width)
         climb = (np.roll(z, -n) - z) / (n * track.period)
         speed = (window_mean(vz, 0, n) + window_mean(vz, 1, n + 1)) / 2
+        # An estimator's speed carries a slowly wandering bias, which is no fault of the log.
+        error = climb - speed - moving_mean((climb - speed).clip(-_BIAS, _BIAS), 8 * n)
         tilt = window_mean(np.arccos(track.cos_tilt.clip(-1, 1)), 0, n)
         running = (moving_mean(track.lift, 2 * n) > 0.6 * hover) & (tilt < 1.0) & ~track.landed
         running[-(n + width) :] = False
-        rows.append(np.column_stack([climb, speed, tilt])[running])
-    climb, speed, tilt = np.concatenate(rows).T
-    return climb, speed, tilt
+        rows.append(np.column_stack([climb, speed, error, tilt])[running])
+    return np.concatenate(rows).T

@@ -80,6 +80,12 @@ def test_a_column_that_is_not_time_is_refused():
         prepared(columns)
 
 
+def test_a_wandering_bias_of_the_speed_is_not_refused():
+    columns = fly(seconds=60, altitudes=(10, 10.7), noise=(0.01, 0.01))
+    columns["vz"] += 0.3 * np.sin(0.12 * columns["t"])
+    assert prepared(columns).duration == 60
+
+
 def test_an_autopilots_poor_estimate_is_noted_and_not_refused():
     columns = fly(altitudes=(10, 11))
     columns["z"] += 0.5 * np.sin(1.1 * columns["t"])
