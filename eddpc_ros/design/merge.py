@@ -1,7 +1,8 @@
 """Merge regions that have the same first move, where their union is convex.
 
 Two polytopes on either side of a plane have a convex union exactly if every other facet of each
-also bounds the other. The union then has just those facets.
+also bounds the other. The union then has just those facets. Pairs are merged first. Then each
+connected group is tried whole, since three or more can be convex together when no two are.
 """
 
 from __future__ import annotations
@@ -10,10 +11,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy.sparse import coo_matrix
+from scipy.sparse.csgraph import connected_components
 
 from eddpc_ros.common import Array
 from eddpc_ros.design.budget import Budget
-from eddpc_ros.design.polytopes import NONE, extreme_points, heights, label_alike, pack
+from eddpc_ros.design.polytopes import NONE, extreme_points, heights, inner_balls, label_alike, pack
 from eddpc_ros.design.tiling import Tiling
 from eddpc_ros.design.walk import Cell
 from eddpc_ros.law.tree import Indices
@@ -41,9 +44,10 @@ def merge_cells(cells: Sequence[Cell], moves: Indices, tolerance: float, budget:
         convex = []
         for step in np.array_split(pairs, 1 + len(pairs) // _PAIRS_PER_STEP):
             budget.spend("merging", len(tiling.cells))
-            convex += _convex_pairs(tiling, step, points[:, leaders]).tolist()
+            convex += _convex_pairs(tiling, step, points[:, leaders])[:, :2].tolist()
         if not convex:
-            return tiling
+            groups = _convex_groups(tiling, moves[leaders], points[0, leaders])
+            return _unite(tiling, groups)[0]
         tiling, changed = _unite(tiling, convex)
 
 
@@ -86,17 +90,47 @@ def _convex_pairs(tiling: Tiling, pairs: Indices, inner_points: Array) -> Indice
     return np.delete(pairs, pair[reach > limits], axis=0)
 
 
-def _unite(tiling: Tiling, pairs: Sequence[Sequence[int]]) -> tuple[Tiling, np.ndarray]:
-    """The tiling with as many disjoint `pairs` united as come first, and which tiles are new."""
-    cells, facets = list(tiling.cells), tiling.facets.copy()
+def _convex_groups(tiling: Tiling, moves: Indices, centres: Array) -> list[list[int]]:
+    """Connected tiles of one move whose outer facets enclose all of them and no other tile."""
+    pairs, count = _facing_pairs(tiling.facets, moves), len(moves)
+    graph = coo_matrix((np.ones(len(pairs)), (pairs[:, 0], pairs[:, 1])), (count, count))
+    labels = connected_components(graph, directed=False)[1]
+    groups = []
+    for label in np.flatnonzero(np.bincount(labels) > 2):
+        group = np.flatnonzero(labels == label)
+        held = np.setdiff1d(tiling.facets[group], [NONE])
+        outer = held[~np.isin(held ^ 1, held)]
+        planes = tiling.planes[outer]
+        if np.any(centres[group] @ planes[:, :-1].T > planes[:, -1]):
+            continue
+        members, asked = (
+            np.repeat(tiling.facets[group], len(outer), 0),
+            np.tile(planes, (len(group), 1)),
+        )
+        limits = asked[:, -1] + tiling.tolerance / 5
+        if np.any(extreme_points(tiling.planes, members, asked[:, :-1], limits)[0] > limits):
+            continue
+        # An intruder would have to touch the group across one of its inner planes.
+        near = np.isin(tiling.facets, np.setdiff1d(held, outer)).any(axis=1) & (labels != label)
+        overlaps = np.hstack([tiling.facets[near], np.tile(outer, (near.sum(), 1))])
+        if not np.any(inner_balls(tiling.planes, overlaps, 0.0)[0] > tiling.tolerance / 10):
+            groups.append(group.tolist())
+    return groups
+
+
+def _unite(tiling: Tiling, groups: Sequence[Sequence[int]]) -> tuple[Tiling, np.ndarray]:
+    """The tiling with each group united unless an earlier one overlaps it, and the new tiles."""
+    cells = list(tiling.cells)
     into, changed = np.arange(len(cells)), np.zeros(len(cells), bool)
-    for tile, other, facet in pairs:
-        if not (changed[tile] or changed[other]):
-            changed[tile] = changed[other] = True
-            into[other], cells[tile] = tile, cells[tile] + cells[other]
-            facets[tile, facets[tile] == facet] = facets[other, facets[other] == facet ^ 1] = NONE
+    for group in groups:
+        if not changed[group].any():
+            into[group], changed[group] = group[0], True
+            cells[group[0]] = tuple(cell for tile in group for cell in cells[tile])
     remaining, numbers = np.unique(into, return_inverse=True)
-    owners, columns = np.nonzero(facets != NONE)
-    united = pack(numbers[owners], facets[owners, columns], len(remaining))
-    merged = replace(tiling, facets=united, cells=[cells[tile] for tile in remaining])
+    tiles, columns = np.nonzero(tiling.facets != NONE)
+    owners, rows = numbers[tiles], tiling.facets[tiles, columns]
+    keys = owners * len(tiling.planes) + rows
+    outer = ~(np.isin(keys ^ 1, keys) & changed[tiles])
+    facets = pack(owners[outer], rows[outer], len(remaining))
+    merged = replace(tiling, facets=facets, cells=[cells[tile] for tile in remaining])
     return merged, changed[remaining]

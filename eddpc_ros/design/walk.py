@@ -20,7 +20,7 @@ from eddpc_ros.law.region import TOLERANCE
 
 _THINNEST_REGION = TOLERANCE / 5  # radius; the neighbours' tolerance covers thinner ones
 _SMALLEST_FACET = TOLERANCE / 20
-_SETS_PER_STEP = 500
+_ROW_PAIRS_PER_STEP = 500_000  # bounds memory, and the time between looks at the budget
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,8 +46,10 @@ class Walk:
         """Add all that can be reached from `starts`, and return how many regions were new."""
         known = len(self.cells)
         self._queue(starts)
+        rows = len(self._problem.M) + len(self._problem.conditions) + 2 * len(self._problem.X)
+        step = 1 + _ROW_PAIRS_PER_STEP // rows**2
         while self._waiting:
-            sets, self._waiting = self._waiting[:_SETS_PER_STEP], self._waiting[_SETS_PER_STEP:]
+            sets, self._waiting = self._waiting[:step], self._waiting[step:]
             self._visit(optimality(self._problem, sets))
             self._budget.spend("exploring", len(self.cells))
         return len(self.cells) - known

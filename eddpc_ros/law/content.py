@@ -137,10 +137,7 @@ def _affine_maps(
 
 def _numbers(name: str, value: Any, rows: int | None, *columns: int) -> Array:
     """A read-only copy of `value`, with `rows` rows (any, if None) of finite numbers."""
-    try:
-        array = np.asarray(value) if _is_regular(value) else np.array(None)
-    except ValueError:
-        array = np.array(None)
+    array = as_array(value)
     if array.shape == (0,):
         array = array.reshape(0, *columns)
     shaped = array.ndim > 0 and array.shape[1:] == columns and rows in (None, len(array))
@@ -151,8 +148,9 @@ def _numbers(name: str, value: Any, rows: int | None, *columns: int) -> Array:
     return array
 
 
-def _is_regular(value: Any) -> bool:
-    """False for rows of unequal length, of which old numpy only warns."""
-    if isinstance(value, list) and value and isinstance(value[0], list):
-        return all(isinstance(row, list) and len(row) == len(value[0]) for row in value)
-    return True
+def as_array(value: Any) -> np.ndarray:
+    """`value` as an array, whose type is no number if its rows differ in length."""
+    try:
+        return np.asarray(value)
+    except (ValueError, Warning):  # numpy before 1.24 warns, and makes an array of objects
+        return np.array(None)

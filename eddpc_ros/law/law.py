@@ -5,24 +5,25 @@ from __future__ import annotations
 import copy
 import os
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from eddpc_ros.common import Array
 from eddpc_ros.errors import InputError, LawFileError
 from eddpc_ros.files import write_atomically
 from eddpc_ros.law import content, file
-from eddpc_ros.law.lookup import compile_lookup
+from eddpc_ros.law.lookup import as_state, compile_lookup
 from eddpc_ros.law.region import Region
 from eddpc_ros.law.tree import Tree, scan_tree
-
-_FLOAT = np.dtype(np.float64)
 
 
 class Law:
     """The function u = gain @ x + offset, with the gain and offset of the region that holds x.
+
+    `law(x)` is the input at state x, of shape (m,). It raises `OutsideDomain` where the problem is
+    infeasible, beyond the domain and at a state that is not finite, and `InputError` if x is not
+    one number for each parameter.
 
     Attributes:
         regions, lower, upper: the pieces, and the box in which they lie. Read-only.
@@ -31,6 +32,12 @@ class Law:
         lookup: `lookup(x0, x1, ...) -> (region, u0, u1, ...)` on Python floats, the fastest way
             to evaluate the law. Raises `OutsideDomain`.
     """
+
+    # As a slot, `law(x)` goes straight to this law's own function, a tenth faster than a method.
+    __slots__ = ("__call__", "__dict__", "__weakref__")
+    if TYPE_CHECKING:
+
+        def __call__(self, x: ArrayLike) -> Array: ...
 
     def __init__(
         self,
@@ -45,27 +52,13 @@ class Law:
         self.metadata = content.checked_metadata({} if metadata is None else metadata)
         tree = tree or scan_tree(self.regions, self.lower, self.upper)
         self.tree = content.checked_tree(tree, len(self.lower), len(self.regions))
-        self.lookup, self._evaluate = compile_lookup(
-            self.tree, self.regions, self.lower, self.upper
-        )
+        self.lookup, call = compile_lookup(self.tree, self.regions, self.lower, self.upper)
+        self.__call__ = call  # type: ignore[method-assign, assignment]
         self._summed: tuple[dict[str, Any], str] | None = None
-
-    def __call__(self, x: ArrayLike) -> Array:
-        """The input at state `x`, of shape (m,).
-
-        Raises `OutsideDomain` where the problem is infeasible, beyond the domain or at a state that
-        is not finite, and `InputError` if `x` is not one number for each parameter.
-        """
-        try:
-            if x.dtype is _FLOAT:  # type: ignore[union-attr]
-                return self._evaluate(x.tolist())  # type: ignore[union-attr]
-        except (AttributeError, TypeError, ValueError):
-            pass  # not a vector of the right length: the slow path converts it or says why not
-        return self._evaluate(self._state(x))
 
     def locate(self, x: ArrayLike) -> int:
         """The index of a region that holds `x`. Raises as a call of the law does."""
-        return int(self.lookup(*self._state(x))[0])
+        return int(self.lookup(*as_state(x, len(self.lower)))[0])
 
     def with_metadata(self, **sections: Any) -> Law:
         """The same law with these metadata sections added or replaced."""
@@ -111,6 +104,7 @@ class Law:
     def __copy__(self) -> Law:
         law = object.__new__(type(self))
         law.__dict__.update(self.__dict__)
+        law.__call__ = self.__call__  # type: ignore[method-assign]
         return law
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -129,15 +123,3 @@ class Law:
         document = file.seal({"metadata": metadata, **function})
         self._summed = (metadata, document["checksum"])
         return document
-
-    def _state(self, x: ArrayLike) -> list[float]:
-        size = len(self.lower)
-        try:
-            state = np.asarray(x)
-        except ValueError:
-            state = np.array(None)
-        if state.dtype.kind not in "fiu":
-            raise InputError(f"the state must be {size} real numbers")
-        if state.size != size or max(state.shape, default=1) != size:
-            raise InputError(f"the state must have shape ({size},), not {state.shape}")
-        return state.astype(np.float64).ravel().tolist()

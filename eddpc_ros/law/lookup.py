@@ -10,35 +10,44 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from eddpc_ros.common import Array
-from eddpc_ros.errors import OutsideDomain
+from eddpc_ros.errors import InputError, OutsideDomain
+from eddpc_ros.law.content import as_array
 from eddpc_ros.law.region import Region
 from eddpc_ros.law.tree import OUTSIDE, Tree, leaf
 
 Lookup = Callable[..., tuple[Any, ...]]
 
+_FLOATS = frozenset({float})
 _SOURCE = """
 def bind(root, {bounds}):
     def lookup({state}):
 {search}
         return region, {inputs}
 
-    def evaluate(vector):
-        {state} = vector
+    def call(x):
+        try:
+            {state} = x.tolist()
+            plain = {all_floats}
+        except (AttributeError, TypeError, ValueError):
+            plain = False
+        if not plain:
+            {state} = as_state(x, {size})
 {search}
         u = empty({count})
         {outputs} = {inputs}
         return u
 
-    return lookup, evaluate
+    return lookup, call
 """
 # A leaf looks like a node without links, which spares the loop a test of its type.
 _SEARCH = """\
         if not ({inside}):
             raise OutsideDomain(({state}))
         {normal} limit, below, above = root
-        while below:
+        while below is not None:
             {normal} limit, below, above = below if {product} <= limit else above
         if above is None:
             raise OutsideDomain(({state}))
@@ -46,11 +55,27 @@ _SEARCH = """\
 """
 
 
+def as_state(x: ArrayLike, size: int) -> Sequence[float]:
+    """`x` as `size` floats; a row or a column will do. Raises `InputError`."""
+    if isinstance(x, list | tuple) and len(x) == size and _FLOATS.issuperset(map(type, x)):
+        return x  # type: ignore[return-value]
+    state = as_array(x)
+    if state.dtype.kind not in "fiu":
+        raise InputError(f"the state must be {size} real numbers")
+    if state.size != size or max(state.shape, default=1) != size:
+        raise InputError(f"the state must have shape ({size},), not {state.shape}")
+    return state.astype(np.float64).ravel().tolist()
+
+
 def compile_lookup(
     tree: Tree, regions: Sequence[Region], lower: Array, upper: Array
-) -> tuple[Lookup, Callable[[Sequence[float]], Array]]:
-    """The functions `lookup(x0, x1, ...) -> (region, u0, ...)` and `evaluate([x0, ...]) -> u`."""
-    namespace: dict[str, Any] = {"OutsideDomain": OutsideDomain, "empty": np.empty}
+) -> tuple[Lookup, Callable[[ArrayLike], Array]]:
+    """The functions `lookup(x0, x1, ...) -> (region, u0, ...)` and `call(x) -> u`."""
+    namespace: dict[str, Any] = {
+        "OutsideDomain": OutsideDomain,
+        "as_state": as_state,
+        "empty": np.empty,
+    }
     exec(_source(len(lower), len(regions[0].offset)), namespace)
     return namespace["bind"](_nest(tree, regions), *lower.tolist(), *upper.tolist())
 
@@ -71,6 +96,8 @@ def _source(parameters: int, inputs: int) -> str:
         state=state,
         search=search,
         bounds=listed("lower{},") + listed("upper{},"),
+        size=parameters,
+        all_floats=listed("type(x{}) is float", " and "),
         count=inputs,
         outputs=", ".join(f"u[{i}]" for i in range(inputs)),
         inputs=", ".join(listed(f"g{i}_{{0}} * x{{0}}", " + ") + f" + c{i}" for i in range(inputs)),

@@ -136,6 +136,14 @@ def test_a_union_that_is_not_convex_stays_apart():
     assert [region.offset[0] for region in saturated] == pytest.approx([1, 1])
 
 
+def test_three_regions_merge_that_are_convex_only_together():
+    """z₁ = max(0, x₀, x₁) has three regions around the origin, and the move z₀ ignores them."""
+    G, S = [[0, -1], [0, -1]], -np.eye(2)
+    qp = make_qp(np.eye(2), [[1, 0], [0, 0]], G, [0, 0], S, [-1, -1], [1, 1])
+    [region] = assert_solves(qp).regions
+    assert (len(region.k), len(region.closed_loops)) == (0, 3)
+
+
 def test_the_same_problem_gives_the_same_file():
     qp = random_qp(np.random.default_rng(2), 3, 3, 8)
     assert solve_explicit(qp).dumps() == solve_explicit(qp).dumps()

@@ -17,6 +17,8 @@ from eddpc_ros.law.region import Region
 def assert_tree_equals_scan(law, rng, count):
     document, middle = json.loads(law.dumps()), (law.lower + law.upper) / 2
     spread = middle + 1.1 * (rng.uniform(law.lower, law.upper, (count, len(middle))) - middle)
+    # The tree stretches a region by its tolerance, which a steep gain magnifies.
+    slopes = [(np.abs(region.gain) @ (law.upper - middle)).max() for region in law.regions]
     for x in [*spread, *walk_to_facets(law, rng, count)]:
         inside = np.all((law.lower <= x) & (x <= law.upper))
         holding = law_reader.scan(document, x.tolist()) if inside else []
@@ -25,9 +27,10 @@ def assert_tree_equals_scan(law, rng, count):
             continue
         # Near a sharp tip the tree may name a region that ends a hair short of the state.
         assert law.locate(x) in law_reader.scan(document, x.tolist(), 1e-7)
-        for number in holding:
+        for number in law_reader.scan(document, x.tolist(), 1e-13):
             scanned = law_reader.move(document["regions"][number], x.tolist())
-            assert law(x) == pytest.approx(scanned, abs=1e-6)
+            steepest = max(slopes[number], slopes[law.locate(x)])
+            assert law(x) == pytest.approx(scanned, abs=1e-9 * (1 + steepest))
 
 
 @pytest.mark.parametrize("family", [random_qp, degenerate_qp])
