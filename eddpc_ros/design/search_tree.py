@@ -11,42 +11,60 @@ from collections import deque
 import numpy as np
 
 from eddpc_ros.design.budget import Budget
+from eddpc_ros.design.leaves import Candidates, candidates
 from eddpc_ros.design.pieces import Pieces
-from eddpc_ros.design.polytopes import NONE, extreme_points, heights, label_sides
+from eddpc_ros.design.polytopes import NONE, label_sides
 from eddpc_ros.design.tiling import Tiling
 from eddpc_ros.law.tree import Indices, Tree, chain
 
-_Candidates = tuple[tuple[int, tuple[int, ...]], ...]
-
-_FEW_PIECES, _FEW_TESTS = 2, 5
-_MAX_TESTS, _MAX_TESTS_PER_TILE = 1_500_000, 1000  # bound memory and file size
+_FEW_PIECES = 2
+_EFFORT, _EFFORT_PER_TILE = 10_000_000, 6000  # pieces handled, times parameters squared
+_MAX_OPEN_PIECES = 600_000
+_COARSE_COPIES = 8  # pieces for each tile in the tree that replaces one too dear
 _VOLUME_WEIGHT = 3.0  # puts large regions, where most states fall, nearer the root
-_CLEARLY = 100  # tolerances: far more than rounding or a dropped sliver can explain
 _TRIALS = 100_000  # pieces times candidate planes, in a step
 _PIECES_PER_STEP = 10_000
 
 
 def build_tree(tiling: Tiling, budget: Budget) -> Tree:
-    """The tree over the cube. Tests of a piece's facets pass within tolerance; cuts are exact."""
-    sides = label_sides(tiling.planes, _CLEARLY * tiling.tolerance)
-    waiting, generator = deque([Pieces.whole(tiling)]), np.random.default_rng(0)
-    links: list[int | _Candidates] = []  # the root, then below and above for each cut
+    """The tree over the cube. Tests of a piece's facets pass within tolerance; cuts are exact.
+
+    In many dimensions most cuts run through most pieces, and the full tree is out of reach. A
+    coarse one, with long chains of tests, then takes its place.
+    """
+    whole = Pieces.whole(tiling)
+    try:
+        return _grow(tiling, whole, budget, np.inf)
+    except _TooDear:
+        return _grow(tiling, whole, budget, _COARSE_COPIES * len(whole.tiles))
+
+
+class _TooDear(Exception):
+    pass
+
+
+def _grow(tiling: Tiling, whole: Pieces, budget: Budget, most_pieces: float) -> Tree:
+    sides = label_sides(tiling.planes, tiling.margin)
+    waiting, generator = deque([whole]), np.random.default_rng(0)
+    links: list[int | Candidates] = []  # the root, then below and above for each cut
     cuts: list[int] = []
-    affordable = min(_MAX_TESTS, _MAX_TESTS_PER_TILE * len(tiling.cells))
-    finished = 0
+    effort = _EFFORT + _EFFORT_PER_TILE * len(whole.tiles)
     while waiting:
-        budget.spend("building the search tree", len(tiling.cells))
+        budget.spend("building the search tree", len(whole.tiles))
         open_pieces, pieces = sum(len(each.tiles) for each in waiting), waiting.popleft()
+        effort -= len(pieces.tiles) * pieces.points.shape[2] ** 2
+        if most_pieces == np.inf and (effort < 0 or open_pieces > _MAX_OPEN_PIECES):
+            raise _TooDear
+        if open_pieces > most_pieces:
+            most_pieces = 0  # for good: finish every branch as it is
         facing = pieces.facing(tiling, sides)
-        tests_left = facing.sum() * open_pieces / max(len(pieces.tiles), 1)
         chosen = np.full(len(pieces.paths), NONE)
-        crowded = (pieces.counts() > _FEW_PIECES) & (finished + tests_left < affordable)
+        crowded = (pieces.counts() > _FEW_PIECES) & (most_pieces > 0)
         if crowded.any():
             options = facing[crowded[pieces.branches]]
             chosen[crowded] = _best_cuts(tiling, pieces.select(crowded), options, generator)
         done = chosen == NONE
-        finished += facing[done[pieces.branches]].sum() // 2
-        leaves = iter(_candidates(tiling, pieces.select(done), facing[done[pieces.branches]]))
+        leaves = iter(candidates(tiling, pieces.select(done), facing[done[pieces.branches]]))
         for cut in chosen.tolist():
             links.append(next(leaves) if cut == NONE else len(cuts))
             cuts += [] if cut == NONE else [cut]
@@ -66,11 +84,14 @@ def _best_cuts(
     planes = tiling.planes[options].transpose(0, 2, 1)[pieces.branches]
     products = np.empty((pieces.points.shape[1], len(planes), width))
     np.matmul(pieces.points, planes[:, :-1], out=products.transpose(1, 0, 2))
-    margin = _CLEARLY * tiling.tolerance
     starts = np.cumsum(pieces.counts()) - pieces.counts()
     weights = 1.0 + _VOLUME_WEIGHT * len(tiling.cells) * pieces.shares[:, None]
-    below = np.add.reduceat(weights * (products.min(axis=0) < planes[:, -1] - margin), starts)
-    above = np.add.reduceat(weights * (products.max(axis=0) > planes[:, -1] + margin), starts)
+    below = np.add.reduceat(
+        weights * (products.min(axis=0) < planes[:, -1] - tiling.margin), starts
+    )
+    above = np.add.reduceat(
+        weights * (products.max(axis=0) > planes[:, -1] + tiling.margin), starts
+    )
     costs = np.where(np.minimum(below, above) > 0, below**2.5 + above**2.5, np.inf)
     best = options[np.arange(len(options)), costs.argmin(axis=1)]
     return np.where(np.isfinite(costs.min(axis=1)), best, NONE)
@@ -89,51 +110,10 @@ def _sample_planes(
     return planes[np.minimum(ends[:-1, None] + np.arange(width), ends[1:, None] - 1)]
 
 
-def _candidates(tiling: Tiling, pieces: Pieces, facing: np.ndarray) -> list[_Candidates]:
-    """For each branch, its tiles in the order to try them, each with the facets to test.
-
-    A facet that runs through a branch has either another piece behind it or no tile at all. Where
-    it never is the latter, the pieces fill the branch and the last needs no test.
-    """
-    facets = tiling.facets[pieces.tiles]
-    outer = tiling.unshared[facets]
-    tested = facing | outer
-    if len(tiling.planes):  # a sliver's neighbours may be missing, so its close facets all stay
-        middles = pieces.points.mean(axis=1, keepdims=True)
-        close = heights(tiling.planes[facets], middles) > -_CLEARLY * tiling.tolerance
-        tested |= close & (facets != NONE)
-    tested &= ~_implied(tiling, pieces, tested)
-    sizes, counts = tested.sum(axis=1), pieces.counts()
-    planes, ends = facets[tested].tolist(), np.cumsum(sizes).tolist()
-    entries = [
-        (tile, tuple(planes[end - size : end]))
-        for tile, size, end in zip(pieces.tiles.tolist(), sizes.tolist(), ends, strict=True)
-    ]
-    entries = [entries[index] for index in np.lexsort((sizes, pieces.branches)).tolist()]
-    filled = np.bincount(pieces.branches, outer.any(axis=1), len(counts)) == 0
-    for end in np.cumsum(counts)[filled & (counts > 0)].tolist():
-        entries[end - 1] = (entries[end - 1][0], ())
-    spans = zip(counts.tolist(), np.cumsum(counts).tolist(), strict=True)
-    return [tuple(entries[end - count : end]) for count, end in spans]
-
-
-def _implied(tiling: Tiling, pieces: Pieces, tested: np.ndarray) -> np.ndarray:
-    """In branches with many tests, those that every state of the branch passes."""
-    totals = np.bincount(pieces.branches, tested.sum(axis=1), len(pieces.paths))
-    asked = tested & (totals[pieces.branches, None] > _FEW_TESTS)
-    if not (asked.any() and pieces.paths.size):
-        return np.zeros_like(tested)
-    planes = tiling.planes[tiling.facets[pieces.tiles][asked]]
-    paths = pieces.paths[pieces.branches[np.nonzero(asked)[0]]]
-    reach, _ = extreme_points(tiling.planes, paths, planes[:, :-1])
-    asked[asked] = np.isfinite(reach) & (reach <= planes[:, -1] + tiling.tolerance)
-    return asked
-
-
-def _link(tiling: Tiling, cuts: list[int], links: list[int | _Candidates]) -> Tree:
+def _link(tiling: Tiling, cuts: list[int], links: list[int | Candidates]) -> Tree:
     """Number the chains of tests after the cuts. Equal chains are shared."""
     tests: list[list[int]] = []
-    entries: dict[_Candidates, int] = {}
+    entries: dict[Candidates, int] = {}
     for link in links:
         if isinstance(link, tuple) and link not in entries:
             entries[link], added = chain(link, len(cuts) + len(tests))

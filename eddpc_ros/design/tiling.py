@@ -44,6 +44,11 @@ class Tiling:
         facets = pack(owners, 2 * plane + flipped, len(cells))
         return cls(planes, facets, [(index,) for index in range(len(cells))], tolerance)
 
+    @property
+    def margin(self) -> float:
+        """A distance far greater than rounding or a dropped sliver can explain."""
+        return 100 * self.tolerance
+
     @cached_property
     def unshared(self) -> np.ndarray:
         """For each plane, and last for `NONE`: whether it is a facet with no tile behind it."""

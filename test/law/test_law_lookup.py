@@ -47,11 +47,12 @@ def test_the_tree_is_shallow_and_right_among_thin_regions():
     assert_tree_equals_scan(law, np.random.default_rng(0), 150)
 
 
-def test_a_tree_cut_short_by_its_size_cap_is_still_right(monkeypatch):
+def test_the_coarse_tree_for_problems_too_dear_is_still_right(monkeypatch):
     rng = np.random.default_rng(0)
     qp = random_qp(rng, 3, 4, 9)
     whole = solve_explicit(qp)
-    monkeypatch.setattr(search_tree, "_MAX_TESTS_PER_TILE", 8)
+    monkeypatch.setattr(search_tree, "_MAX_OPEN_PIECES", 0)
+    monkeypatch.setattr(search_tree, "_COARSE_COPIES", 1.5)
     capped = solve_explicit(qp)
     assert capped.tree.depth > 2 * whole.tree.depth
     assert_tree_equals_scan(capped, rng, 100)
