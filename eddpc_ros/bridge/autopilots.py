@@ -142,7 +142,7 @@ class ArduCopter(Autopilot):
 def _long_silence(name: str, parameters: Parameters) -> str:
     seconds = parameters.get(name, 0.0)
     if seconds > LONGEST_SILENCE:
-        return f"{name} keeps the last thrust for {seconds:g} s after a lost link: set it to 0.5"
+        return f"{name} keeps the last thrust for {seconds:g} s after a lost link: set it to 0.3"
     return ""
 
 

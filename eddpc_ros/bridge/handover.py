@@ -45,6 +45,8 @@ class Handover:
         self._throttle = self._yaw = 0.0
         self._first_mode = vehicle.mode
         self._fallback_tries = 0
+        self._longest_gap = max(settings.command_timeout / 3, 2.5 / settings.rate)
+        self._coasting = False
         self._was_armed = self._has_flown = False
 
     @property
@@ -77,6 +79,7 @@ class Handover:
     def release(self, now: float, reason: str, alarming: bool = True, land: bool = False) -> None:
         """Stop streaming; `update` then asks for the fallback mode, or for Land on the ground."""
         if self.streaming:
+            self._coast(now)
             grounded = self._vehicle.on_ground or self._resting
             self._fallback_tries = 0 if land or grounded else FALLBACK_TRIES
             if self.stage is Stage.ENGAGED:
@@ -96,7 +99,8 @@ class Handover:
         if self.streaming and (obstacle := self._obstacle(now)):
             self.release(now, obstacle)
         if self.streaming:
-            self._send(roll, pitch, now)
+            self._coasting = False
+            self._send(throttle, roll, pitch, now)
 
     def update(self, now: float) -> None:
         if self.stage is Stage.ENGAGING:
@@ -112,14 +116,23 @@ class Handover:
     def _resting(self) -> bool:
         return self.idle and abs(self._vehicle.climb) < AT_REST
 
-    def _send(self, roll: float, pitch: float, now: float) -> None:
+    def _send(self, throttle: float, roll: float, pitch: float, now: float) -> None:
         vehicle = self._vehicle
         if vehicle.on_ground or self.stage is Stage.ENGAGING:
             self._yaw = frames.heading(vehicle.attitude)
-        thrust = min(max(self._throttle / vehicle.boost, 0.0), 1.0)
+        thrust = min(max(throttle / vehicle.boost, 0.0), 1.0)
         if not vehicle.armed or (vehicle.on_ground and self.idle):
             roll = pitch = thrust = 0.0  # on ArduCopter any more starts a take-off
         self._uplink.set_target(frames.attitude_target(roll, pitch, self._yaw), thrust, now)
+
+    def _coast(self, now: float) -> None:
+        """Leave the autopilot a level hover to hold, in place of a command that may be extreme."""
+        hover = self._vehicle.hover
+        # After a stall, even one set point would bring PX4 back from its failsafe.
+        timely = self.command_age(now) <= self._settings.command_timeout
+        if hover and timely and self.in_control and not (self._coasting or self._resting):
+            self._coasting = True
+            self._send(hover, 0.0, 0.0, now)
 
     def _obstacle(self, now: float) -> str:
         vehicle = self._vehicle
@@ -183,6 +196,8 @@ class Handover:
             self.release(now, "the vehicle has landed", alarming=False, land=True)
         elif self.controller_mode is Mode.IDLE and self.idle and vehicle.climb < -AT_REST:
             self.release(now, "the controller idles while the vehicle falls", land=True)
+        elif self.command_age(now) > self._longest_gap:
+            self._coast(now)
 
     def _update_releasing(self, now: float) -> None:
         # A request waits for news of the mode, so as not to override what the pilot has just

@@ -12,6 +12,7 @@ from eddpc_ros.bridge.link import mavlink
 
 STATE_TIMEOUT = 0.5  # s, for the fast streams
 STATUS_TIMEOUT = 2.5  # s, for the slow ones: a heartbeat comes once a second
+HOVER_MEMORY = 8.0  # s
 REBOOT = 2000  # ms by which the time since boot must fall back; less is a reordered packet
 
 # EKF_STATUS_REPORT gives these three the same bits.
@@ -47,6 +48,7 @@ class Telemetry:
         self._ground: float | None = None  # down from the estimator's origin, m
         self._home: float | None = None
         self._boot_ms = -1
+        self._hover = self._airborne_for = 0.0
         self._readers: dict[str, Callable[[Any], bool]] = {
             "HEARTBEAT": self._read_heartbeat,
             "LOCAL_POSITION_NED": self._read_position,
@@ -91,6 +93,11 @@ class Telemetry:
     def external(self) -> bool:
         """Whether the autopilot is in the mode that follows the bridge."""
         return self.mode == self.autopilot.modes["external"]
+
+    @property
+    def hover(self) -> float | None:
+        """The throttle that holds the vehicle up when level, once it has flown long enough."""
+        return self._hover if self._airborne_for > HOVER_MEMORY / 2 else None
 
     @property
     def boost(self) -> float:
@@ -140,8 +147,16 @@ class Telemetry:
         if message.time_boot_ms <= self.throttle_ms or not _finite(message.thrust):
             return False
         self.throttle = min(max(message.thrust * self.boost, 0.0), 1.0)
+        self._average_throttle((message.time_boot_ms - self.throttle_ms) / 1000)
         self.throttle_ms = message.time_boot_ms
         return True
+
+    def _average_throttle(self, elapsed: float) -> None:
+        """Speed is bounded, so the mean upward throttle of the last seconds is that of a hover."""
+        elapsed = min(elapsed, STATE_TIMEOUT)
+        self._airborne_for = 0.0 if self.on_ground else self._airborne_for + elapsed
+        share = elapsed / min(max(self._airborne_for, elapsed), HOVER_MEMORY)
+        self._hover += share * (self.throttle * frames.cos_tilt(self.attitude) - self._hover)
 
     def _read_landed_state(self, message: Any) -> bool:
         self.on_ground = message.landed_state == mavlink.MAV_LANDED_STATE_ON_GROUND

@@ -186,6 +186,23 @@ def test_a_fault_in_a_hard_climb_hands_back_for_good(rig, kind, words):
     assert max(target.thrust for target in flight.peer.targets) < 0.81
 
 
+def test_an_extreme_command_is_not_left_standing_while_the_timeout_runs(rig, kind):
+    flight = rig(kind).engaged()
+    flight.run(3)
+    flight.send(1.0)
+    flight.run(0.1)
+    flight.law = None
+    flight.run(0.13)
+    assert flight.bridge.stage is Stage.ENGAGED
+    assert flight.peer.throttle * VEHICLE.max_thrust == pytest.approx(
+        VEHICLE.hover_thrust, rel=0.08
+    )
+    flight.hold(3.0)
+    flight.run(4)
+    assert flight.bridge.stage is Stage.ENGAGED
+    assert flight.peer.sim.z == pytest.approx(3, abs=0.05)
+
+
 def test_the_fallback_mode_can_be_chosen(rig, kind):
     flight = rig(kind, fallback="altitude").engaged()
     flight.bridge.release("asked", flight.now)

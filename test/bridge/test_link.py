@@ -71,6 +71,7 @@ def test_when_only_the_state_is_lost_the_autopilot_is_still_told_to_take_over(ri
 
 def test_a_stalled_bridge_does_not_pull_px4_out_of_its_failsafe(rig):
     flight = rig(Px4Peer).engaged()
+    flight.run(3)
     for _ in range(120):
         flight.peer.step()
     assert flight.peer.mode == "hold"

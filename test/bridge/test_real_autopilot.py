@@ -24,8 +24,8 @@ from eddpc_ros.frames import odometry_state, stamp_ns
 from eddpc_ros.nodes import qos
 
 SETUP = {
-    "PX4": {"COM_OBL_RC_ACT": 5, "COM_OF_LOSS_T": 0.5},
-    "ArduCopter": {"GUID_OPTIONS": 8, "GUID_TIMEOUT": 0.5},
+    "PX4": {"COM_OBL_RC_ACT": 5, "COM_OF_LOSS_T": 0.3},
+    "ArduCopter": {"GUID_OPTIONS": 8, "GUID_TIMEOUT": 0.3},
 }
 
 
@@ -35,7 +35,7 @@ class Flight:
     def __init__(self, ros, cable, pilot):
         self.ros, self.cable, self.pilot = ros, cable, pilot
         self.law = ros.directory / "law.json"
-        self.figures, self.message, self.states = {}, "", []
+        self.figures, self.message, self.states, self.misses = {}, "", [], []
         ros.start("mavlink", connection=f"udpin:127.0.0.1:{cable.bridge_port}")
         ros.start("learner", law_file=self.law)
         self.controller = ros.start("controller")
@@ -89,6 +89,12 @@ class Flight:
     def fly_to(self, altitude):
         self._setpoint.publish(Float64(data=altitude))
 
+    def report(self, name, value, unit, limit):
+        """A figure past its limit fails the test, but only after the flight."""
+        print(f"{name}: {value:.2f} {unit}")
+        if not value < limit:
+            self.misses.append(f"{name}: {value:.3f} {unit}, limit {limit}")
+
     def save(self):
         commands = (self.commands, self.pilot_commands)
         sent, own = ({stamp_ns(m): m.wrench.force.z for m in each} for each in commands)
@@ -105,11 +111,6 @@ class Flight:
         ]
         header = "t,z,vz,throttle,autopilot_flies,true_z,true_vz"
         np.savetxt(self.ros.directory / "flight.csv", rows, "%.4f", ",", header=header, comments="")
-
-
-def report(name, value, unit, limit):
-    print(f"{name}: {value:.2f} {unit}")
-    assert abs(value) < limit, name
 
 
 def prepare(flight):
@@ -147,14 +148,14 @@ def take_over_and_climb(flight):
     flight.engage()
     start = flight.z
     _, z, _ = flight.watch(8)
-    report("take-over, largest change of height", np.abs(z - start).max(), "m", 0.5)
+    flight.report("take-over, largest change of height", np.abs(z - start).max(), "m", 0.5)
     flight.fly_to(start + 2)
     t, z, _ = flight.watch(10)
     error = z - start - 2
-    report("2 m climb, to 90 %", t[np.argmax(error > -0.2)], "s", 5)
-    report("2 m climb, overshoot", error.max(), "m", 0.4)
-    report("hold, RMS error", np.sqrt(np.mean(error[t > 5] ** 2)), "m", 0.15)
-    report("link, round trip", float(flight.figures["round trip (ms)"]), "ms", 100)
+    flight.report("2 m climb, to 90 %", t[np.argmax(error > -0.2)], "s", 5)
+    flight.report("2 m climb, overshoot", error.max(), "m", 0.4)
+    flight.report("hold, RMS error", np.sqrt(np.mean(error[t > 5] ** 2)), "m", 0.15)
+    flight.report("link, round trip", float(flight.figures["round trip (ms)"]), "ms", 100)
 
 
 def yield_to_the_pilot(flight):
@@ -162,7 +163,7 @@ def yield_to_the_pilot(flight):
     began = time.monotonic()
     flight.pilot.select_altitude_mode()
     flight.await_stage("standby")
-    report("pilot's switch, seen after", time.monotonic() - began, "s", 0.5)
+    flight.report("pilot's switch, seen after", time.monotonic() - began, "s", 0.5)
     flight.ros.spin_for(3)
     assert (flight.figures["stage"], flight.figures["autopilot mode"]) == ("standby", "altitude")
 
@@ -177,7 +178,7 @@ def interrupt_a_climb(flight, name, interrupt):
     interrupt()
     flight.ros.spin_for(12)  # PX4 takes some 8 s to return to where it took over
     _, true_z, true_vz = np.array(flight.pilot.truth[first:]).T
-    report(f"{name} in a climb, further rise", true_z.max() - start, "m", 4)
+    flight.report(f"{name} in a climb, further rise", true_z.max() - start, "m", 4)
     assert true_z.min() > start - 1 and abs(true_vz[-25:].mean()) < 0.3
 
 
@@ -204,12 +205,12 @@ def land(flight):
     flight.ros.spin_until(lambda: pilot.z < 0.03, "the touchdown")
     touched = time.monotonic()
     assert flight.figures["stage"] == "engaged", flight.message
-    report(
+    flight.report(
         "touchdown, true speed", max(-vz for _, z, vz in pilot.truth[-25:] if z < 0.15), "m/s", 1
     )
     print(f"touchdown, estimated height: {flight.z:.2f} m")
     flight.ros.spin_until(lambda: not pilot.armed, "disarming", 30)
-    report("touchdown to disarming", time.monotonic() - touched, "s", 15)
+    flight.report("touchdown to disarming", time.monotonic() - touched, "s", 15)
     assert max(z for t, z, _ in pilot.truth if t > touched) < 0.15, "it hopped"
 
 
@@ -224,8 +225,8 @@ def take_off(flight):
     assert flight.watch(1)[2].max() < 0.05, "it left the ground unasked"
     flight.fly_to(2.0)
     t, z, _ = flight.watch(10)
-    report("take-off to 2 m, to 90 %", t[np.argmax(z > 1.8)], "s", 8)
-    report("take-off, overshoot", z.max() - 2, "m", 0.5)
+    flight.report("take-off to 2 m, to 90 %", t[np.argmax(z > 1.8)], "s", 8)
+    flight.report("take-off, overshoot", z.max() - 2, "m", 0.5)
 
 
 @pytest.mark.timeout(900)
@@ -247,3 +248,4 @@ def test_record_learn_take_over_climb_lose_the_link_and_land(request, tmp_path):
             land(flight)
         finally:
             flight.save()
+        assert flight.misses == []
