@@ -7,7 +7,7 @@ import os
 
 from eddpc_ros.altitude.estimator import Estimator
 from eddpc_ros.altitude.guidance import ABOVE_FLOOR, PrintedGuidance, RobustGuidance
-from eddpc_ros.altitude.phase import HOLD, IDLE, STILL, TAKEOFF, Phase, Sequencer
+from eddpc_ros.altitude.phase import FIRST_MEMORY, HOLD, IDLE, STILL, TAKEOFF, Phase, Sequencer
 from eddpc_ros.altitude.spec import ControllerSpec
 from eddpc_ros.certify.verdict import Verdict
 from eddpc_ros.errors import ChecksFailed
@@ -19,6 +19,8 @@ MAX_REWIND = 0.15  # s
 MAX_ALTITUDE = 1e5  # m; larger measurements are treated like NaN
 MAX_SPEED = 1e3  # m/s
 BLIND_THRUST = 0.98  # of hover, once measurements have been unusable for MAX_GAP
+BLIND_DECAY = 0.01  # 1/s, down to LEAST_BLIND, so that a wrong guess cannot climb for ever
+LEAST_BLIND = 0.6
 MAX_DISTURBANCE = 2.0  # times the weight
 MIN_COS_TILT = 0.5  # tilt is compensated up to 60°
 BLEND_TIME = 0.15  # s in which the jump of a take-over fades
@@ -33,6 +35,8 @@ class AltitudeController:
 
     _clock: float  # the time of the law's last sample
     _measured_at: float
+    _called_at: float
+    _timeless: int  # calls in a row at which the time did not advance
     _blend: float | None  # added to the thrust; None until the next thrust fixes it
 
     def __init__(
@@ -55,7 +59,7 @@ class AltitudeController:
         self._decide = (
             PrintedGuidance(law, spec)
             if spec.method == "paper"
-            else RobustGuidance(law, spec, self._estimator)
+            else RobustGuidance(law, spec, self._estimator, self._sequencer)
         ).decide
         self.reset()
 
@@ -74,20 +78,23 @@ class AltitudeController:
         """The thrust to apply, finite and within the vehicle's range, in the law's unit.
 
         Seconds, metres above the ground and m/s, up positive. A set point of 0 or less means
-        land, and one that is not finite is ignored. An unusable measurement repeats the last
-        thrust, and soon just under hover.
+        land, and one that is not finite is ignored. An unusable measurement, or a time that
+        stands still, repeats the last thrust, and soon gives less than hover.
         """
         t, z, vz = float(t), float(z), float(vz)  # numpy scalars would be slow, or too short
         elapsed = t - self._clock
+        if not (self._called_at < t < math.inf):
+            self._timeless += 1
+        elif self._timeless:
+            self._timeless = 0
+        self._called_at = t
         if not (-MAX_ALTITUDE < z < MAX_ALTITUDE and -MAX_SPEED < vz < MAX_SPEED and t - t == 0.0):
-            if self._sequencer.phase is not IDLE and not elapsed < MAX_GAP:
-                self._thrust = BLIND_THRUST * self.hover_thrust
-            return self._thrust
+            return self._without_measurement(elapsed)
         estimator, sequencer, vehicle = self._estimator, self._sequencer, self.vehicle
         if -MAX_REWIND < elapsed < MAX_GAP:
             ticks = int(elapsed / self.sample_time + EARLY)
             if ticks < 1:
-                return self._thrust
+                return self._without_measurement(0.0) if self._timeless else self._thrust
             seconds = ticks * self.sample_time
             estimator.update(z, vz, t - self._measured_at, ticks, sequencer.grounded)
             self._clock += seconds
@@ -112,6 +119,18 @@ class AltitudeController:
         estimator.commands.appendleft(vehicle.gain * (thrust * share - vehicle.hover))
         self._thrust = thrust
         return thrust
+
+    def _without_measurement(self, elapsed: float) -> float:
+        """The last thrust; after MAX_GAP, ever less than the lower of two guesses at hover.
+
+        Where the time stands still, each call counts as one sample.
+        """
+        blind = max(self._timeless * self.sample_time, elapsed if elapsed < math.inf else 0.0)
+        if blind >= MAX_GAP and self._sequencer.phase is not IDLE:
+            vehicle = self.vehicle
+            hover = min(self.hover_thrust, vehicle.hover - self.disturbance / vehicle.gain)
+            self._thrust = max(hover, 0.0) * max(BLIND_THRUST - BLIND_DECAY * blind, LEAST_BLIND)
+        return self._thrust
 
     def _shape(self, thrust: float, cos_tilt: float) -> float:
         """Compensate tilt, fade a take-over in, and keep to the take-off ramp and the range."""
@@ -149,7 +168,7 @@ class AltitudeController:
         Unless `airborne` says, a vehicle at rest near altitude 0 is taken to be on the ground.
         `hover` is the thrust known to hold the vehicle up, if it is not the law's.
         """
-        self._clock = self._measured_at = -math.inf
+        self._clock = self._measured_at = self._called_at = -math.inf
         self._airborne, self._setpoint, self._thrust = airborne, 0.0, 0.0
         self._blend = 0.0
         self.region, self.saturated = -1, False
@@ -159,6 +178,7 @@ class AltitudeController:
         if hover is not None and math.isfinite(hover):
             balance = -self.vehicle.acceleration(min(max(hover, 0.0), self.vehicle.max_thrust))
         self._sequencer.airborne_disturbance = self._estimator.disturbance = balance
+        self._sequencer.memory, self._timeless = FIRST_MEMORY, 0
         self._estimator.bias = self._estimator.surprise = 0.0
         self._sequencer.begin(HOLD if airborne else IDLE)
 
@@ -179,7 +199,7 @@ class AltitudeController:
             )
         sequencer.airborne_disturbance = -convert(-other._sequencer.airborne_disturbance)
         sequencer.begin(other.phase)
-        for name in ("age", "evidence", "start_altitude", "grounded"):
+        for name in ("age", "evidence", "stalled", "memory", "start_altitude", "grounded"):
             setattr(sequencer, name, getattr(other._sequencer, name))
         if sequencer.phase is TAKEOFF:  # the same point of the ramp
             sequencer.age *= self.spec.envelope.ramp_time / other.spec.envelope.ramp_time

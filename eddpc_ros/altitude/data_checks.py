@@ -25,8 +25,10 @@ SPARE = (0.2, 0.04)  # thrust above hover, as a share of hover
 # Thrust in proportion to the command gives 1 g, and in proportion to its square 2 g.
 WEIGHT_IN_G = (0.35, 2.6)
 WEIGHT_IN_G_AT_REST = (0.75, 2.1)  # a flight that hardly moves must look more ordinary
+LEAST_WEIGHT_IN_NEWTONS = 0.65
 AT_REST = 0.05  # m/s of motion
 HOVER_PER_WEIGHT = (0.65, 1.5)
+ALTITUDE_LAG = (0.06, 0.12)  # s, either way
 MAX_LATENCY = 0.35  # s
 
 _STEPS = "with altitude steps of 1 m every second or two"
@@ -50,6 +52,7 @@ def check_data(
     return (
         _excitation(flight, learned),
         _physics(nominal, mass if flight.unit == "N" else None),
+        _sensors(flight),
         check_prediction(
             learned.held_out, nominal.speed_noise, "parts of the flight held out in turn"
         ),
@@ -124,6 +127,9 @@ def _physics(predictor: Predictor, mass: float | None) -> Check:
     ):
         fault = f"{mass:g} kg weigh {mass * GRAVITY:.3g} N"
         advice = "Check the mass, and that the thrust is the total in newtons."
+    elif mass and weight < LEAST_WEIGHT_IN_NEWTONS:
+        fault = f"a newton moves it only {weight:.0%} as much as it should"
+        advice = "Check that z and vz are in m and m/s."
     elif predictor.latency > MAX_LATENCY:
         fault = f"a lag above {1e3 * MAX_LATENCY:.0f} ms cannot be measured reliably"
         advice = "Check the log's time stamps, and the delay of the link."
@@ -135,6 +141,30 @@ def _physics(predictor: Predictor, mass: float | None) -> Check:
         f"the vehicle {finding}, but {fault}" if fault else f"the vehicle {finding}",
         advice,
         {"hover": predictor.hover, "gain": predictor.gain, "latency": predictor.latency},
+    )
+
+
+def _sensors(flight: FlightData) -> Check:
+    """An altitude that is T late falls short of the integrated speed by T times its change."""
+    steps = max(round(HORIZON / flight.sample_time), 1)
+    rows = []
+    for s in flight.segments:
+        travelled = (np.cumsum(s.vz) - 0.5 * s.vz) * flight.sample_time
+        rows.append(np.diff(np.column_stack([travelled - s.z, s.vz, travelled])[::steps], axis=0))
+    short, *regressors = np.vstack(rows).T
+    matrix = np.column_stack([*regressors, np.ones(len(short))])
+    inverse = np.linalg.pinv(matrix)
+    fitted = inverse @ short
+    spread = float(np.std(short - matrix @ fitted) * np.linalg.norm(inverse[0]))
+    status = grade(abs(fitted[0]) - 2.0 * spread, *ALTITUDE_LAG)
+    return Check(
+        "sensors",
+        status,
+        "measurement",
+        "the flight",
+        f"the altitude trails the speed by {1e3 * fitted[0]:.0f} ± {1e3 * spread:.0f} ms",
+        "" if status == "pass" else "Take z and vz from one estimator, with the same stamps.",
+        {"altitude_lag": float(fitted[0])},
     )
 
 

@@ -12,7 +12,7 @@ from eddpc_ros.altitude.spec import EstimatorSpec
 
 MAX_INNOVATION = 2.0  # m/s; one wild sample must not throw the estimate
 MAX_BIAS = 0.6  # m/s
-MAX_BIAS_EVIDENCE = 0.3  # m; a larger altitude error is a jump, not a bias of the speed
+MAX_BIAS_EVIDENCE = 0.3  # m; an altitude error counts for no more, since it may be a jump
 SURPRISE_MEMORY = 2.0  # s
 
 
@@ -76,8 +76,11 @@ class Estimator:
         if self.samples * gain < 1.0:  # a running mean is better until the filter has settled
             self.samples += 1
             gain = 1.0 / self.samples
-        elif -MAX_BIAS_EVIDENCE < error < MAX_BIAS_EVIDENCE:
-            bias = self.bias + spec.bias_gain * ticks * error
+        else:
+            evidence = error
+            if not -MAX_BIAS_EVIDENCE < error < MAX_BIAS_EVIDENCE:
+                evidence = MAX_BIAS_EVIDENCE if error > 0.0 else -MAX_BIAS_EVIDENCE
+            bias = self.bias + spec.bias_gain * ticks * evidence
             if -MAX_BIAS < bias < MAX_BIAS:
                 self.bias = bias
         self.altitude = altitude + (gain * error if gain < 1.0 else error)
@@ -90,4 +93,4 @@ class Estimator:
         speed = sum(
             map(mul, self._speed_weights, commands), speed_v * v + speed_a * a + speed_d * d
         )
-        return self.altitude + rise, speed + self.bias
+        return self.altitude + rise + rise_v * self.bias, speed + self.bias

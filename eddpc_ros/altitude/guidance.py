@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 
 from eddpc_ros.altitude.estimator import Estimator
+from eddpc_ros.altitude.phase import Sequencer
 from eddpc_ros.altitude.spec import ControllerSpec
 from eddpc_ros.errors import OutsideDomain
 from eddpc_ros.law.law import Law
@@ -16,12 +17,17 @@ from eddpc_ros.law.law import Law
 SURELY_DOWN = 0.75  # m below zero; from there a landing presses harder, in case vz has drifted
 ABOVE_FLOOR = 1e-4  # m; the least height that rounding cannot take below the floor
 MAX_PRESS = 0.15  # m of extra height
+STALL_TIME = 1.5  # s; a landing that has not sunk for so long presses harder too
+STALL_PRESS = 1.0  # m of extra height per second
 
 
 class RobustGuidance:
     """The default law, over (error, speed, disturbance, height above the floor)."""
 
-    def __init__(self, law: Law, spec: ControllerSpec, estimator: Estimator) -> None:
+    def __init__(
+        self, law: Law, spec: ControllerSpec, estimator: Estimator, sequencer: Sequencer
+    ) -> None:
+        self._sequencer = sequencer
         self._lookup, self._estimator, self._envelope = law.lookup, estimator, spec.envelope
         self._lower, self._upper = tuple(law.lower.tolist()), tuple(law.upper.tolist())
         self._ceiling = math.inf if spec.envelope.ceiling is None else spec.envelope.ceiling
@@ -54,7 +60,8 @@ class RobustGuidance:
         """A landing heads far below the ground, over a floor that always recedes a little."""
         envelope = self._envelope
         press = min(max(-SURELY_DOWN - altitude, 0.0), MAX_PRESS)
-        return envelope.touchdown_height + max(altitude - envelope.flare_height, press)
+        impatience = STALL_PRESS * (self._sequencer.stalled - STALL_TIME)
+        return envelope.touchdown_height + max(altitude - envelope.flare_height, press, impatience)
 
 
 class PrintedGuidance:

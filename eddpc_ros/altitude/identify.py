@@ -48,7 +48,8 @@ def identify(flight: FlightData) -> Identification:
     edges = block_edges(flight, layout)
     best = _choose(flight, layout, edges[-1])
     flight, grams, unknowns = best.flight, best.grams, best.unknowns
-    nominal = regression.as_predictor(layout, unknowns)
+    row_sums = block_grams(flight, layout, 0.0)[:, -1]
+    nominal = regression.as_predictor(layout, unknowns, row_sums.sum(axis=0))
     noise = {
         "altitude_noise": _white_part(_altitude_errors(flight)),
         "speed_noise": _white_part(one_step_errors(flight, layout, nominal)),
@@ -57,7 +58,7 @@ def identify(flight: FlightData) -> Identification:
     def refit(weights: Array) -> Predictor:
         gram = np.tensordot(weights, grams, 1)
         found, _ = regression.fit(layout, gram, float(weights @ np.diff(edges)), unknowns)
-        return replace(regression.as_predictor(layout, found), **noise)
+        return replace(regression.as_predictor(layout, found, weights @ row_sums), **noise)
 
     draws = np.random.default_rng(0).exponential(size=(RESAMPLES, len(grams)))
     fold_of_block = np.arange(len(grams)) * FOLDS // len(grams)
@@ -96,7 +97,7 @@ def _choose(flight: FlightData, layout: Layout, rows: float) -> _Candidate:
 
     best = min(fits(flight, _NOISE_MEMORIES), key=attrgetter("score"))
     for round_ in range(_ROTOR_ROUNDS):
-        lagged = with_rotor_lag(flight, regression.as_predictor(layout, best.unknowns).lag)
+        lagged = with_rotor_lag(flight, best.unknowns[regression.LAG])
         memories = _NOISE_MEMORIES if round_ else (best.memory,)
         rival = min(fits(lagged, memories), key=attrgetter("score"))
         if rival.score > best.score - np.log(rows):

@@ -43,7 +43,8 @@ def estimator_model(spec: EstimatorSpec, sample_time: float, gains: Array) -> St
     error = z - altitude
     altitude, bias = altitude + spec.altitude_gain * error, bias + spec.bias_gain * error
     known = np.array([v, a, d, *commands])
-    committed = altitude + spec.committed_rise @ known, bias + spec.committed_speed @ known
+    rise = spec.committed_rise @ known + spec.committed_rise[0] * bias
+    committed = altitude + rise, bias + spec.committed_speed @ known
     command = gains @ np.array([*committed, d])
     *_, newer, older = history = [command, *commands]
     following = np.array(

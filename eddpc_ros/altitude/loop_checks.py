@@ -119,14 +119,17 @@ def check_certificate(law: Law, spec: ControllerSpec, predictor: Predictor) -> C
             "certificate", "fail", kind, model, "no invariant set was found", advice_for(spec)
         )
     error, speed = ellipse.reach[:2].tolist()
+    if spec.method != "paper":  # a speed at hover thrust has already committed some altitude
+        moving = predictor.committed(spec.sample_time)[:, 1]
+        speed = math.sqrt(ellipse.level / (moving @ ellipse.P @ moving))
     status = grade(min(error, speed), *CERTIFIED)
     return Check(
         "certificate",
         status,
         kind,
         model,
-        f"at a set point of {setpoint:.1f} m the loop converges from an error of ±{error:.2f} m "
-        f"or a speed of ±{speed:.2f} m/s",
+        f"at a set point of {setpoint:.1f} m and hover thrust, the loop converges "
+        f"from an error of ±{error:.2f} m or a speed of ±{speed:.2f} m/s",
         "" if status == "pass" else advice_for(spec),
         {
             "error": error,
@@ -151,9 +154,7 @@ def _robust_certificate(law: Law, spec: ControllerSpec, predictor: Predictor) ->
         pieces.append(
             Piece(vertices, A + B @ region.gain @ basis, B @ (region.gain @ origin + region.offset))
         )
-    return certify_planar(
-        pieces, np.array([min(law.upper[0], origin[3]), law.upper[1]])
-    )
+    return certify_planar(pieces, np.array([min(law.upper[0], origin[3]), law.upper[1]]))
 
 
 def _printed_certificate(

@@ -16,7 +16,7 @@ Step = Callable[[float, float, float, float, float], float]  # t, z, vz, set poi
 
 MAX_OVERSHOOT = 0.5  # m
 MAX_ERROR = 0.25  # m, RMS over the last second at each set point
-SPEED_TOLERANCE = 0.5  # m/s above a speed limit or the touchdown speed
+SPEED_TOLERANCE = (1.1, 0.25)  # a speed limit is broken above this multiple of it, plus these m/s
 CRASH_SPEED = 1.5  # m/s at touchdown
 ASTRAY = 2.0  # m beyond, or away from, the set point
 SETTLED = 0.1  # m
@@ -68,6 +68,7 @@ class Figures:
     descent_speed: float
     landing_time: float
     touchdown_speed: float
+    idle: bool  # at the end
     struck_ground: bool  # before it was asked to land
 
     def accident(self, crash_speed: float = CRASH_SPEED) -> str:
@@ -90,7 +91,8 @@ class Figures:
         if speed_limited:
             speeds.append(("climbs at", self.climb_speed, envelope.climb_speed))
             speeds.append(("descends at", self.descent_speed, envelope.descent_speed))
-        limits += [(verb, value, limit + SPEED_TOLERANCE, "m/s") for verb, value, limit in speeds]
+        factor, slack = SPEED_TOLERANCE
+        limits += [(verb, value, limit * factor + slack, "m/s") for verb, value, limit in speeds]
         broken = [
             f"{verb} {value:.2f} {unit} (limit {limit:.2f})"
             for verb, value, limit, unit in limits
@@ -98,6 +100,8 @@ class Figures:
         ]
         if math.isinf(self.landing_time):
             broken.append("does not land")
+        elif not self.idle:
+            broken.append("does not go to idle after landing")
         return ["strikes the ground in flight", *broken] if self.struck_ground else broken
 
 
@@ -158,5 +162,6 @@ def measure(trace: Trace, altitude_offset: float = 0.0) -> Figures:
         if contacts.size
         else math.inf,
         touchdown_speed=float(-trace.vz[contacts].min(initial=0.0)),
+        idle=bool(trace.thrust[-1] == 0.0),
         struck_ground=bool(np.any(touching & flying)),
     )

@@ -9,7 +9,10 @@ from eddpc_ros.altitude.spec import ControllerSpec
 
 TAKEOFF_HEIGHT = 0.25  # m gained, or within ARRIVED of the set point, ends a take-off
 ARRIVED = 0.05  # m
-TAKEOFF_DISTURBANCE = 0.35  # of the weight; all that a vehicle held to the ground may learn
+# All that a vehicle held to the ground may learn, as a share of its weight: at first, at most.
+TAKEOFF_DISTURBANCE = 0.35
+STUCK_DISTURBANCE = 0.7
+STUCK_RATE = 0.1  # 1/s, from one to the other
 CONTACT_THRUST = 0.4  # of the way from least thrust to hover
 MIN_SPREAD = 0.25  # of the weight; that way is no shorter, even after resting on the ground
 DOUBT = 3.0  # evidence of contact fades this many times faster than it grows
@@ -19,7 +22,10 @@ HIGH_CONTACT = 3.0
 FALLING = 1.5  # m/s; seen for FALL_TIME within WATCH_TIME of going idle, it resumes the landing
 FALL_TIME = 0.05  # s
 WATCH_TIME = 2.0  # s
-HOVER_MEMORY = 3.0  # s
+HOVER_MEMORY = 3.0  # s; a young flight remembers less, down to FIRST_MEMORY
+FIRST_MEMORY = 0.3  # s
+MEMORY_GROWTH = 0.3  # s per second flown
+SINKING = 0.5  # of the touchdown speed; any slower descent may be the ground's doing
 
 
 class Phase(Enum):
@@ -40,22 +46,24 @@ class Sequencer:
         self._printed = spec.method == "paper"
         self._least = spec.vehicle.acceleration(spec.envelope.min_thrust)
         self._weight = spec.vehicle.gain * spec.vehicle.hover
-        self.airborne_disturbance = 0.0
+        self.airborne_disturbance, self.memory = 0.0, FIRST_MEMORY
         self.begin(IDLE)
 
     def begin(self, phase: Phase) -> None:
         self.phase = phase
         self.age = self.evidence = 0.0  # s in this phase, and s of evidence for leaving it
+        self.stalled = 0.0  # s for which a landing has not been sinking
         self.start_altitude = self._estimator.altitude
         self.grounded = phase is IDLE or phase is TAKEOFF
         if self.grounded:
-            self._estimator.disturbance = self.airborne_disturbance
+            self._estimator.disturbance, self.memory = self.airborne_disturbance, FIRST_MEMORY
 
     def advance(self, setpoint: float, seconds: float) -> None:
         self.age += seconds
         phase = self.phase
         if phase is HOLD:
-            self._remember_hover(seconds)
+            if self._estimator.altitude < setpoint + ARRIVED or self._is_sinking():
+                self._remember_hover(seconds)
             if setpoint <= 0.0:
                 self.begin(LAND)
         elif phase is LAND:
@@ -65,9 +73,16 @@ class Sequencer:
         else:
             self._idle(setpoint, seconds)
 
+    def _is_sinking(self) -> bool:
+        estimator = self._estimator
+        speed = max(estimator.speed, estimator.measured_speed) + estimator.bias
+        return speed < -SINKING * self._envelope.touchdown_speed
+
     def _remember_hover(self, seconds: float) -> None:
         change = self._estimator.disturbance - self.airborne_disturbance
-        self.airborne_disturbance += change * seconds / HOVER_MEMORY
+        self.airborne_disturbance += change * seconds / (self.memory + seconds)
+        if self.memory < HOVER_MEMORY:
+            self.memory += MEMORY_GROWTH * seconds
 
     def _idle(self, setpoint: float, seconds: float) -> None:
         falling = self.age < WATCH_TIME and self._estimator.measured_speed < -FALLING
@@ -80,7 +95,8 @@ class Sequencer:
 
     def _take_off(self, setpoint: float) -> None:
         estimator = self._estimator
-        least = min(self.airborne_disturbance, 0.0) - TAKEOFF_DISTURBANCE * self._weight
+        share = min(TAKEOFF_DISTURBANCE + STUCK_RATE * self.age, STUCK_DISTURBANCE)
+        least = min(self.airborne_disturbance, 0.0) - share * self._weight
         estimator.disturbance = max(estimator.disturbance, least)
         # The measured speed ends it too: the vehicle may be lighter, or not on the ground at all.
         if estimator.delivered + estimator.disturbance > 0.0 or (
@@ -110,7 +126,12 @@ class Sequencer:
             self.evidence += seconds
         else:
             self.evidence = max(self.evidence - DOUBT * seconds, 0.0)
-            self._remember_hover(seconds)
+        if not self._is_sinking():
+            self.stalled += seconds
+        else:
+            self.stalled = max(self.stalled - DOUBT * seconds, 0.0)
+            if not carried:
+                self._remember_hover(seconds)
         patience = 1.0 if estimator.altitude < NEAR_GROUND else HIGH_CONTACT
         if self.evidence >= patience * self._envelope.contact_time:
             self.begin(IDLE)

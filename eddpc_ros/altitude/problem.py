@@ -111,11 +111,15 @@ def _domain(envelope: Envelope, tuning: Tuning, least: float, most: float) -> tu
     braking_time = min(abs(tuning.gains[1] / tuning.gains[0]), 10.0)
     error = 1.0 + fastest * (look_ahead + braking_time)
     speed = fastest + 1.5 * max(most, -least) * tuning.move_time + 1.0
+    # No further past the floor or ceiling than their rows can undo within the speed limits.
+    beyond = min(
+        0.5, 0.5 * min(envelope.climb_speed, envelope.descent_speed) / envelope.glide_slope
+    )
     if envelope.ceiling is None:
         height = speed * (look_ahead + 1.0 / envelope.glide_slope)
     else:
-        height = envelope.ceiling - envelope.floor + 0.5
-    return np.array([-error, -speed, -most, -0.5]), np.array([error, speed, -least, height])
+        height = envelope.ceiling - envelope.floor + beyond
+    return np.array([-error, -speed, -most, -beyond]), np.array([error, speed, -least, height])
 
 
 def _affine(rows: Array, count: int) -> AffineMap:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.optimize import least_squares
 
@@ -16,7 +18,7 @@ _MAX_DRAG = 3.0  # 1/s
 _DRAG_SPREAD = 0.5  # 1/s; a weak pull to zero, for flights too slow to show any drag
 
 # The unknowns are these five, then the coefficients of the noise's autoregression.
-_GAIN, _OFFSET, _DRAG, _LAG, _DELAY = range(5)
+_GAIN, _OFFSET, _DRAG, LAG, _DELAY = range(5)
 PLANT_UNKNOWNS = 5
 
 
@@ -37,17 +39,22 @@ def speed_decay(layout: Layout, drag: float) -> float:
     return (1.0 - half) / (1.0 + half)
 
 
+def _speed_step(layout: Layout, drag: float) -> float:
+    """The speed that 1 m/s² adds in one sample."""
+    return layout.sample_time / (1.0 + 0.5 * drag * layout.sample_time)
+
+
 def residual_weights(layout: Layout, unknowns: Array) -> Array:
     """The vector that takes a row of the data matrix to its prediction error, in m/s."""
     gain, offset, drag, lag, delay = unknowns[:PLANT_UNKNOWNS]
     noise = np.zeros(MAX_NOISE_ORDER + 1)
     noise[0], noise[1 : 1 + len(unknowns) - PLANT_UNKNOWNS] = 1.0, unknowns[PLANT_UNKNOWNS:]
-    step = layout.sample_time / (1.0 + 0.5 * drag * layout.sample_time)
+    step = _speed_step(layout, drag)
     return np.concatenate(
         [
             np.convolve(noise, [1.0, -speed_decay(layout, drag)]),
             np.convolve(noise, -step * gain * command_taps(layout, lag, delay)),
-            [-step * offset * noise.sum()],
+            [-step * offset],
         ]
     )
 
@@ -87,16 +94,18 @@ def fit(layout: Layout, gram: Array, rows: float, start: Array) -> tuple[Array, 
     return found, float(np.sum((factor @ residual_weights(layout, found)) ** 2))
 
 
-def as_predictor(layout: Layout, unknowns: Array) -> Predictor:
-    """The unknowns in the log's own units."""
+def as_predictor(layout: Layout, unknowns: Array, row_sum: Array) -> Predictor:
+    """The unknowns in the log's own units, with the hover thrust that leaves no mean error.
+
+    `row_sum` is the sum of the unfiltered rows. The fit's own constant is of no use: a noise model
+    that allows for drift filters the mean away.
+    """
     gain = float(unknowns[_GAIN] / layout.scale) or 1e-12
-    return Predictor(
-        gain=gain,
-        hover=float(layout.centre - unknowns[_OFFSET] / gain),
-        drag=float(unknowns[_DRAG]),
-        lag=float(unknowns[_LAG]),
-        delay=float(unknowns[_DELAY]),
-    )
+    drag, lag, delay = unknowns[_DRAG:PLANT_UNKNOWNS].tolist()
+    centred = Predictor(gain, layout.centre, drag, lag, delay)
+    weights = residual_weights(layout, as_unknowns(layout, centred))
+    offset = row_sum @ weights / (row_sum[-1] * _speed_step(layout, drag))
+    return replace(centred, hover=float(layout.centre - offset / gain))
 
 
 def as_unknowns(layout: Layout, predictor: Predictor) -> Array:

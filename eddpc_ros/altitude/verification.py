@@ -21,7 +21,7 @@ from eddpc_ros.flight_data import FlightData
 from eddpc_ros.law.law import Law
 
 HOVER_CHANGE = (0.1, 0.3)  # warn, fail
-_DATA_CHECKS = ("excitation", "physics", "prediction", "saturation")
+_DATA_CHECKS = ("excitation", "physics", "sensors", "prediction", "saturation")
 _RELEARN = "Learn a new law from this flight."
 
 
@@ -99,8 +99,8 @@ def check_against(law: Law, flight: FlightData) -> tuple[Check, ...]:
         check_flights(spec, predicted_flights(law, new, learned.resamples)),
     ]
     advised = [replace(c, advice="" if c.status == "pass" else _RELEARN) for c in checks]
-    excitation, physics, *_ = check_data(flight, learned, vehicle.mass, None)
+    excitation, physics, sensors, *_ = check_data(flight, learned, vehicle.mass, None)
     return tuple(
         replace(check, name=f"new flight: {check.name}")
-        for check in (excitation, physics, *advised)
+        for check in (excitation, physics, sensors, *advised)
     )

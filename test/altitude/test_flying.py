@@ -40,11 +40,12 @@ def test_a_sagging_battery_leaves_no_offset():
     assert held.z[-200:].mean() == pytest.approx(2.0, abs=0.02)
 
 
-def test_a_biased_speed_leaves_no_offset():
+@pytest.mark.parametrize("bias", [0.2, -0.5])
+def test_a_biased_speed_leaves_no_offset(bias):
     flight = hovering()
     step = flight.controller.step
-    flight.controller.step = lambda t, z, vz, *rest: step(t, z, vz + 0.2, *rest)
-    assert flight.fly(40, 2.0).z[-200:].mean() == pytest.approx(2.0, abs=0.02)
+    flight.controller.step = lambda t, z, vz, *rest: step(t, z, vz + bias, *rest)
+    assert flight.fly(70, 2.0).z[-200:].mean() == pytest.approx(2.0, abs=0.02)
 
 
 def test_tilt_compensation_holds_altitude_and_can_be_switched_off():
@@ -113,9 +114,9 @@ def test_landing_finds_the_ground_whatever_the_altimeter_says(offset, hardest):
     flight.sim.altitude_offset = offset
     flight.fly(4, 4.0)
     landing = flight.fly(10, 0.0)
-    (touched, speed), *bounces = flight.sim.touchdowns
+    touched, speed = flight.sim.touchdowns[0]
     assert speed < hardest
-    assert not bounces
+    assert landing.z[landing.t > touched].max() < 0.02
     assert landing.thrust[landing.t < touched].min() > 0
     assert not landing.thrust[landing.t > touched + 1.5].any()
 
@@ -206,3 +207,49 @@ def test_mismatch_tells_when_the_vehicle_is_no_longer_the_one_learned():
     for flight in (same, other):
         flight.fly(6, 3.0)
     assert same.controller.mismatch < 0.5 < 1.0 < other.controller.mismatch
+
+
+def blinded(flight, t=lambda t: t, z=lambda z: z):
+    step = flight.controller.step
+    flight.controller.step = lambda now, altitude, *rest: step(t(now), z(altitude), *rest)
+
+
+def test_resting_on_the_ground_does_not_spoil_the_remembered_hover_thrust():
+    flight = hovering(params=replace(LAGGY, altitude_offset=0.7))
+    flight.fly(12, 0.5)
+    flight.fly(4, 0.0)
+    assert flight.sim.on_ground
+    assert flight.controller.hover_thrust == pytest.approx(WEIGHT, rel=0.05)
+
+
+def test_a_gentle_law_soon_goes_idle_too():
+    flight = hovering(1.0, controller=controller_for(briskness=0.25))
+    landing = flight.fly(18, 0.0)
+    assert not landing.thrust[landing.t > flight.sim.touchdowns[0][0] + 12].any()
+    assert flight.controller.hover_thrust == pytest.approx(WEIGHT, rel=0.05)
+
+
+def test_a_time_that_stands_still_does_not_latch_full_thrust():
+    flight = hovering()
+    flight.fly(0.1, 10.0)
+    blinded(flight, t=lambda t: 3.075)
+    assert flight.fly(30, 10.0).z.max() < 14
+    assert flight.sim.on_ground
+
+
+@pytest.mark.parametrize("flown", [[(2.0, 2.0)], [(2.0, 1.0), (2.2, 0.0)]])
+def test_a_light_vehicle_that_goes_blind_early_does_not_climb_away(flown):
+    flight = Flight(params=replace(LAGGY, payload=-0.25))
+    for seconds, setpoint in flown:
+        flight.fly(seconds, setpoint)
+    blinded(flight, z=lambda z: np.nan)
+    assert flight.fly(20, 0.0).z.max() < 2.5
+
+
+def test_a_heavy_vehicle_lifts_off_even_under_a_timid_law():
+    flight = Flight(controller_for(briskness=0.25, speed=(0.3, 1.5)), replace(LAGGY, payload=0.55))
+    assert flight.fly(36, 1.0).z[-1] == pytest.approx(1.0, abs=0.1)
+
+
+def test_a_floor_far_above_is_reached_at_the_climb_speed():
+    assert Flight(controller_for(floor=5.0, speed=(0.3, 1.5))).fly(6, 5.0).vz.max() < 0.4

@@ -140,3 +140,16 @@ def test_rotors_that_lag_in_speed_do_not_make_a_jittery_flight_look_heavy():
     found = identify(flight_of(segment)).nominal
     assert segment.command.mean() > 1.08 * 9.81
     assert (found.gain, found.hover) == pytest.approx((1.0, 9.81), rel=0.03)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_drifting_disturbance_leaves_every_resampled_hover_thrust_near_the_mean(seed):
+    rng, rows = np.random.default_rng(seed), []
+    z, vz, drift = 2.0, 0.0, 0.0
+    for k, setpoint in enumerate(np.repeat(rng.uniform(1, 3, 20), 40)):
+        thrust = 9.81 + 3 * (setpoint - z) - 3 * vz
+        rows.append((k / 40, z, vz, thrust, 1.0))
+        drift += rng.normal(0, 0.005)
+        z, vz = z + vz / 40, vz + (thrust - 9.81 + drift) / 40
+    learned = identify(flight_of(Segment(*np.array(rows).T)))
+    assert [p.hover for p in learned.resamples] == pytest.approx([9.81] * 24, abs=0.3)

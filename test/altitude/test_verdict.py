@@ -120,6 +120,7 @@ def test_thrust_of_the_wrong_sign_gives_no_law():
     ("scaled", "settings", "check", "words"),
     [
         ({"z": 3.28, "vz": 3.28}, {}, "physics", "m, m/s and s"),
+        ({"z": 0.5, "vz": 0.5}, {}, "physics", "m and m/s"),
         ({"thrust": 0.25}, {}, "physics", "total in newtons"),
         ({}, {"max_thrust": 16.0}, "saturation", "true maximum"),
         (
@@ -147,3 +148,26 @@ def test_a_law_that_passes_the_papers_test_and_flies_away_fails():
     assert flown.z.max() > 10
     assert verdict[COMMON].figures["feasible"]
     assert "unstable" in verdict.reason()
+
+
+def test_an_altitude_that_trails_the_speed_fails():
+    columns = collect(LAGGY).columns
+    late = {name: column[8:] for name, column in columns.items()} | {"z": columns["z"][:-8]}
+    check = verdict_of(late)["sensors"]
+    assert check.status == "fail"
+    assert check.figures["altitude_lag"] == pytest.approx(0.2, abs=0.05)
+
+
+def test_the_certified_speed_is_one_that_the_lagging_vehicle_really_survives():
+    params = replace(QUIET, motor_lag=0.08, delay=0.1)
+    controller, truth = controller_for(params, ceiling=1.0), true_predictor(params)
+    speed = check_certificate(controller.law, controller.spec, truth).figures["speed"]
+    A, B = truth.sampled(0.025)
+    state = np.zeros(len(B))
+    state[:2] = 0.5, -speed
+    for k in range(200):
+        thrust = controller.step(k / 40, state[0], state[1], 0.5)
+        state = A @ state + B * controller.vehicle.acceleration(thrust)
+        assert 0.0 < state[0] < 1.0
+    assert speed > 0.8
+    assert state[0] == pytest.approx(0.5, abs=0.01)

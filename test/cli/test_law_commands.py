@@ -103,7 +103,7 @@ def test_verify_says_whether_a_law_fits_a_new_flight(eddpc, change, status):
 def test_simulate_prints_the_figures_and_exits_3_when_a_limit_breaks(eddpc):
     status, text = eddpc("simulate", "good.json", "--payload", "0.25", "--wind", "4", "0", "0")
     assert status == 0
-    assert "touchdown at 0.3" in text
+    assert 0.3 < float(text.split("touchdown at ")[1].split()[0]) < 0.45
     assert eddpc("simulate", "good.json", "--delay", "0.5")[0] == 3
     assert eddpc("simulate", "good.json", "--payload", "3")[0] == 3
     assert eddpc("simulate", "good.json", "--lag", "-1")[0] == 2

@@ -88,6 +88,7 @@ def recorded_flight(law, params, rate, rough, airborne=False):
 
     def spy(t, *seen):
         seen = list(seen)
+        t = last[0] if rough and 10 < t < 10.7 else t
         if rough and rng.random() < 0.03:
             seen[rng.randrange(4)] = math.nan
         rows.append((t - last[0], *seen))
