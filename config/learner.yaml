@@ -24,6 +24,7 @@
     touchdown_speed: 0.4      # m/s
     floor: 0.0                # m; lowest altitude except when landing
     # ceiling: 10.0           # m
+    flare_height: 0.5         # m; a landing is slow below it; 1.2 for a barometer or GPS
     min_thrust_ratio: 0.2     # least thrust in flight, as a share of hover
     tilt_compensation: true
 

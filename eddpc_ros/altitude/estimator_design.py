@@ -9,6 +9,7 @@ from eddpc_ros.altitude.spec import EstimatorSpec
 
 _DAMPING = 0.75
 _ALTITUDE_BANDWIDTH = (0.8, 5.0)  # rad/s
+_SPEED_DRIFT = 0.02  # m/s; even an estimate without noise wanders from the altitude's derivative
 _LEAST_SURPRISE = 0.1  # m/s
 
 
@@ -20,7 +21,7 @@ def design_estimator(predictor: Predictor, sample_time: float, bandwidth: float)
     rise, speed = predictor.committed(sample_time)[:, 1:]
 
     # A Kalman filter's bandwidth is the ratio of the two noises; a little more follows drift.
-    ratio = (predictor.speed_noise + 1e-3) / (predictor.altitude_noise + 1e-3)
+    ratio = np.hypot(predictor.speed_noise, _SPEED_DRIFT) / (predictor.altitude_noise + 1e-3)
     follow = float(np.clip(1.5 * ratio, *_ALTITUDE_BANDWIDTH))
     return EstimatorSpec(
         speed_row=tuple(map(float, (*A[1, 1:4], newer[1], older[1]))),

@@ -13,7 +13,7 @@ from eddpc_ros.common import Array
 from eddpc_ros.design.qp import AffineMap, ParametricQP
 
 GLIDE_SLOPE = 2.4  # 1/s at briskness 1
-FLARE_HEIGHT = 0.5  # m
+ACCELERATION = 7.0  # m/s² upwards at briskness 1; more only to get back within a limit
 RAMP_TIME = 0.25  # s at briskness 1
 CLIMB_PER_SPARE = 1.0  # s; the climb speed allowed per m/s² of spare thrust
 DESCENT_PER_SPARE = 0.5  # s; likewise, on top of the touchdown speed
@@ -27,6 +27,7 @@ def plan_envelope(
 ) -> Envelope:
     """The pilot's limits, shrunk to what this vehicle's spare thrust can brake."""
     spare, weight = vehicle.acceleration(vehicle.max_thrust), vehicle.gain * vehicle.hover
+    spare = min(spare, ACCELERATION * briskness)
     drop = (1.0 - settings.min_thrust_ratio) * weight
     touchdown = settings.touchdown_speed
     descent = min(settings.speed[1], touchdown + DESCENT_PER_SPARE * spare)
@@ -40,7 +41,7 @@ def plan_envelope(
         descent_speed=descent,
         touchdown_speed=touchdown,
         glide_slope=slope,
-        flare_height=FLARE_HEIGHT,
+        flare_height=settings.flare_height,
         touchdown_height=touchdown / slope,
         ramp_time=RAMP_TIME / min(settings.briskness, 1.0) ** 2,
         contact_time=CONTACT_SPEED_CHANGE / (0.6 * drop) + predictor.latency,
@@ -55,6 +56,7 @@ def build_qp(
 
         minimise    Σ x(k)ᵀQ·x(k) + R·n(k)² + ρ·s(k)², with P for Q at the last step
         subject to  least ≤ n(k) − d ≤ most                        thrust, hard
+                    n(k) ≤ acceleration + s(k) / move time         gentleness
                     −descent − s(k) ≤ v(k) ≤ climb + s(k)          speed
                     −v(k) ≤ touchdown + κ·(most + d) + s(k)        speed that spare thrust can brake
                     −v(k) ≤ slope·h(k) + s(k)                      floor
@@ -78,6 +80,7 @@ def build_qp(
         cost += tuning.R * np.outer(net, net) + rho * np.outer(slack, slack)
         speed, height = x[1], h + x[0] - e
         soft = [
+            (net - ACCELERATION * tuning.briskness * one) * tuning.move_time,
             speed - BACK_OFF * envelope.climb_speed * one,
             -speed - BACK_OFF * envelope.descent_speed * one,
             -speed - envelope.touchdown_speed * one - DESCENT_PER_SPARE * (most * one + d),

@@ -36,6 +36,9 @@ class Settings:
 
     floor: float = _setting(0.0, "lowest altitude except when landing, m", 0.0, 100.0)
     ceiling: float | None = _setting(None, "highest altitude, m; default: none", 0.5, 1000.0)
+    flare_height: float = _setting(
+        0.5, "a landing is slow below it, m; at least the altimeter's error", 0.1, 10.0
+    )
     min_thrust_ratio: float = _setting(
         0.2, "least thrust in flight, as a share of hover; keeps attitude authority", 0.0, 0.5
     )

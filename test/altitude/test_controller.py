@@ -27,7 +27,7 @@ def test_any_input_gives_a_finite_thrust_in_range_and_leaves_no_damage(calls, pr
     assert math.isfinite(controller.altitude + controller.speed + controller.disturbance)
 
 
-@pytest.mark.parametrize(("z", "vz", "full"), [(50, -30, True), (50, 30, False), (-20, 0, True)])
+@pytest.mark.parametrize(("z", "vz", "full"), [(50, -30, True), (50, 30, False), (-20, -5, True)])
 def test_far_outside_the_domain_it_pushes_the_right_way_with_all_it_has(z, vz, full):
     controller = controller_for()
     controller.reset(airborne=True)

@@ -253,3 +253,16 @@ def test_a_heavy_vehicle_lifts_off_even_under_a_timid_law():
 
 def test_a_floor_far_above_is_reached_at_the_climb_speed():
     assert Flight(controller_for(floor=5.0, speed=(0.3, 1.5))).fly(6, 5.0).vz.max() < 0.4
+
+
+def test_a_strong_vehicle_does_not_use_all_its_thrust_for_a_step():
+    strong = replace(LAGGY, max_thrust=4 * WEIGHT)
+    climb = hovering(controller=controller_for(strong), params=strong).fly(4, 6.0)
+    assert 6.5 < climb.thrust.max() / LAGGY.mass - 9.81 < 8.0
+
+
+def test_a_higher_flare_lands_softly_on_an_altimeter_that_reads_high():
+    params = replace(LAGGY, altitude_offset=0.7)
+    flight = hovering(4.0, controller=controller_for(flare_height=1.2), params=params)
+    flight.fly(8, 0.0)
+    assert flight.sim.touchdowns[0][1] < 0.45
