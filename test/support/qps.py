@@ -82,7 +82,9 @@ def reference_move(qp, x, slack=0.0):
         return None
     gradient = qp.F @ x + qp.f
     if used.any():
-        z, _, flag, _ = daqp.solve(qp.H, gradient, qp.G[used], limits[used], primal_tol=1e-11)
+        z, _, flag, _ = daqp.solve(
+            qp.H.copy(), gradient, qp.G[used], limits[used], primal_tol=1e-11
+        )
     else:
         z, flag = np.linalg.solve(qp.H, -gradient), 1
     move = qp.first_move
