@@ -23,6 +23,8 @@ from support.ground_station import Cable, GroundStation
 from eddpc_ros.frames import odometry_state, stamp_ns
 from eddpc_ros.nodes import qos
 
+# What docs/deploying.md recommends.
+FIRST_FLIGHT = {"briskness": 0.6, "flare_height": 1.2}
 SETUP = {
     "PX4": {"COM_OBL_RC_ACT": 5, "COM_OF_LOSS_T": 0.3},
     "ArduCopter": {"GUID_OPTIONS": 8, "GUID_TIMEOUT": 0.3},
@@ -37,7 +39,7 @@ class Flight:
         self.law = ros.directory / "law.json"
         self.figures, self.message, self.states, self.misses = {}, "", [], []
         ros.start("mavlink", connection=f"udpin:127.0.0.1:{cable.bridge_port}")
-        ros.start("learner", law_file=self.law)
+        ros.start("learner", law_file=self.law, **FIRST_FLIGHT)
         self.controller = ros.start("controller")
         self.commands = ros.listen(WrenchStamped, "thrust")
         self.pilot_commands = ros.listen(WrenchStamped, "pilot/thrust")
