@@ -12,8 +12,8 @@ import numpy as np
 from scipy.linalg import expm
 
 from eddpc_ros import Law, OutsideDomain, Problem
-from eddpc_ros.altitude import synthesis
 from eddpc_ros.altitude.settings import Settings
+from eddpc_ros.altitude.synthesis import methods as synthesis
 from eddpc_ros.common import Array
 from eddpc_ros.design.condense import condense
 from eddpc_ros.design.formulate import formulate

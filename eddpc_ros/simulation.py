@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from eddpc_ros.altitude.mission import Leg
-from eddpc_ros.altitude.predictor import Predictor
+from eddpc_ros.altitude.checks.mission import Leg
+from eddpc_ros.altitude.identification.predictor import Predictor
 from eddpc_ros.altitude.vehicle import Vehicle
 from eddpc_ros.common import GRAVITY, Array
 from eddpc_ros.logs.flight_log import FlightLog, Signal

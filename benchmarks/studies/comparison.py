@@ -6,8 +6,8 @@ import numpy as np
 
 from benchmarks.studies.payload_flight import LEGS, figures_of
 from benchmarks.studies.runs import print_table, run_seeds
+from eddpc_ros.altitude.checks.mission import Step, fly
 from eddpc_ros.altitude.controller import AltitudeController
-from eddpc_ros.altitude.mission import Step, fly
 from eddpc_ros.altitude.settings import Settings
 from eddpc_ros.common import GRAVITY
 from eddpc_ros.simulation import SimulatedPlant, as_log

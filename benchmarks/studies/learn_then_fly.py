@@ -12,12 +12,12 @@ from benchmarks.studies.runs import (
     random_vehicle,
     run_seeds,
 )
-from eddpc_ros.altitude.flight_check import legs_for
-from eddpc_ros.altitude.mission import Figures, Trace, measure
-from eddpc_ros.altitude.predictor import Predictor
+from eddpc_ros.altitude.checks.flights import legs_for
+from eddpc_ros.altitude.checks.mission import Figures, Trace, measure
+from eddpc_ros.altitude.identification.predictor import Predictor
 from eddpc_ros.altitude.settings import Settings
-from eddpc_ros.altitude.synthesis import design_robust
-from eddpc_ros.altitude.tuning import BANDWIDTH, SPEED_WEIGHT
+from eddpc_ros.altitude.synthesis.methods import design_robust
+from eddpc_ros.altitude.synthesis.tuning import BANDWIDTH, SPEED_WEIGHT
 from eddpc_ros.altitude.vehicle import Vehicle
 from eddpc_ros.certify.verdict import Verdict
 from eddpc_ros.common import GRAVITY, Array

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from eddpc_ros.altitude.mission import Leg, Trace, measure
+from eddpc_ros.altitude.checks.mission import Leg, Trace, measure
 from eddpc_ros.common import GRAVITY, Array
 
 LEGS = (Leg(2.0, 10.0), Leg(2.0, 10.0, 0.25), Leg(4.0, 8.0, 0.25), Leg(0.0, 14.0, 0.25))

@@ -9,8 +9,8 @@ from typing import TypeVar
 
 import numpy as np
 
+from eddpc_ros.altitude.checks.mission import Leg, Trace, fly
 from eddpc_ros.altitude.controller import AltitudeController
-from eddpc_ros.altitude.mission import Leg, Trace, fly
 from eddpc_ros.common import GRAVITY
 from eddpc_ros.law.law import Law
 from eddpc_ros.simulation import SimulatedPlant

@@ -15,8 +15,8 @@ from benchmarks.studies.runs import (
     random_vehicle,
     run_seeds,
 )
-from eddpc_ros.altitude.flight_check import legs_for
-from eddpc_ros.altitude.mission import measure
+from eddpc_ros.altitude.checks.flights import legs_for
+from eddpc_ros.altitude.checks.mission import measure
 from eddpc_ros.altitude.settings import METHODS, Settings
 from eddpc_ros.certify.lmi import COMMON, PER_REGION
 from eddpc_ros.certify.verdict import Verdict

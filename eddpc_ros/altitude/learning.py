@@ -6,15 +6,15 @@ from dataclasses import asdict
 
 import numpy as np
 
-from eddpc_ros.altitude.data_checks import check_data
-from eddpc_ros.altitude.evidence import data_evidence, describe_data, loop_evidence
-from eddpc_ros.altitude.identify import identify
-from eddpc_ros.altitude.predictor import Predictor
+from eddpc_ros.altitude.checks.data import check_data
+from eddpc_ros.altitude.checks.evidence import data_evidence, describe_data, loop_evidence
+from eddpc_ros.altitude.checks.verification import check_law
+from eddpc_ros.altitude.identification.identify import identify
+from eddpc_ros.altitude.identification.predictor import Predictor
 from eddpc_ros.altitude.settings import Settings
-from eddpc_ros.altitude.synthesis import design_printed, design_robust
-from eddpc_ros.altitude.tuning import Doubt
+from eddpc_ros.altitude.synthesis.methods import design_printed, design_robust
+from eddpc_ros.altitude.synthesis.tuning import Doubt
 from eddpc_ros.altitude.vehicle import Vehicle
-from eddpc_ros.altitude.verification import check_law
 from eddpc_ros.certify.verdict import Verdict
 from eddpc_ros.common import GRAVITY, Progress, silent
 from eddpc_ros.errors import ChecksFailed, InputError

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from eddpc_ros.altitude.mode import Mode
+from eddpc_ros.altitude.supervision.mode import Mode
 from eddpc_ros.bridge.autopilots import recognise
 from eddpc_ros.bridge.connection import Connection, Odometry, PilotThrottle
 from eddpc_ros.bridge.handover import Stage

@@ -13,7 +13,7 @@ from __future__ import annotations
 import math
 from enum import Enum
 
-from eddpc_ros.altitude.mode import Mode
+from eddpc_ros.altitude.supervision.mode import Mode
 from eddpc_ros.bridge import frames
 from eddpc_ros.bridge.settings import BridgeSettings
 from eddpc_ros.bridge.telemetry import STATE_TIMEOUT, STATUS_TIMEOUT, Telemetry

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from eddpc_ros.altitude.data_checks import assess_flight
+from eddpc_ros.altitude.checks.data import assess_flight
 from eddpc_ros.cli.log_options import add_log_options, log_options
 from eddpc_ros.cli.verdict_text import format_law
 from eddpc_ros.errors import DataError, InputError

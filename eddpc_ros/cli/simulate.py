@@ -5,10 +5,10 @@ from __future__ import annotations
 import argparse
 from dataclasses import replace
 
+from eddpc_ros.altitude.checks.flights import legs_for
+from eddpc_ros.altitude.checks.mission import fly, measure
+from eddpc_ros.altitude.checks.verification import StoredPredictors
 from eddpc_ros.altitude.controller import AltitudeController
-from eddpc_ros.altitude.flight_check import legs_for
-from eddpc_ros.altitude.mission import fly, measure
-from eddpc_ros.altitude.verification import StoredPredictors
 from eddpc_ros.errors import ChecksFailed, InputError
 from eddpc_ros.simulation import SimulatedPlant, look_alike
 from eddpc_sim import Simulator

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import argparse
 
+from eddpc_ros.altitude.checks.verification import check_against, verify
 from eddpc_ros.altitude.settings import Settings
-from eddpc_ros.altitude.verification import check_against, verify
 from eddpc_ros.certify.lmi import paper_tests
 from eddpc_ros.certify.verdict import Verdict
 from eddpc_ros.cli.log_options import add_log_options, log_options

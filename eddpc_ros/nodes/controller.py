@@ -17,9 +17,9 @@ from rclpy.parameter import Parameter
 from std_msgs.msg import Float64, String
 from std_srvs.srv import SetBool, Trigger
 
-from eddpc_ros.altitude.mode import Mode
-from eddpc_ros.altitude.supervisor import Supervisor
-from eddpc_ros.altitude.tolerances import Tolerances
+from eddpc_ros.altitude.supervision.mode import Mode
+from eddpc_ros.altitude.supervision.supervisor import Supervisor
+from eddpc_ros.altitude.supervision.tolerances import Tolerances
 from eddpc_ros.errors import InputError
 from eddpc_ros.nodes import qos, topics
 from eddpc_ros.nodes.controller_health import ControllerHealth

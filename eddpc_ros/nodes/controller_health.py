@@ -12,9 +12,9 @@ from typing import Any
 
 from rclpy.qos import qos_policy_name_from_kind
 
-from eddpc_ros.altitude.mode import Mode
-from eddpc_ros.altitude.supervisor import Supervisor
-from eddpc_ros.altitude.tolerances import Fault
+from eddpc_ros.altitude.supervision.mode import Mode
+from eddpc_ros.altitude.supervision.supervisor import Supervisor
+from eddpc_ros.altitude.supervision.tolerances import Fault
 from eddpc_ros.nodes import qos
 from eddpc_ros.nodes.diagnostics import ERROR, OK, WARN, Health
 from eddpc_ros.nodes.law_intake import LawIntake

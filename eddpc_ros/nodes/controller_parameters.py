@@ -1,6 +1,6 @@
 """The parameters of eddpc_controller."""
 
-from eddpc_ros.altitude.tolerances import Tolerances
+from eddpc_ros.altitude.supervision.tolerances import Tolerances
 from eddpc_ros.nodes.parameters import Parameter
 
 PARAMETERS = (

@@ -11,7 +11,7 @@ from rclpy.node import Node
 from std_msgs.msg import String
 
 from eddpc_ros.altitude.controller import AltitudeController
-from eddpc_ros.altitude.supervisor import Supervisor
+from eddpc_ros.altitude.supervision.supervisor import Supervisor
 from eddpc_ros.errors import EddpcError
 from eddpc_ros.nodes.law_gate import LawGate
 

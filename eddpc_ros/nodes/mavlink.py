@@ -13,7 +13,7 @@ from rclpy.time import Time
 from std_msgs.msg import Float64, String
 from std_srvs.srv import SetBool
 
-from eddpc_ros.altitude.mode import Mode
+from eddpc_ros.altitude.supervision.mode import Mode
 from eddpc_ros.bridge import status
 from eddpc_ros.bridge.bridge import Bridge
 from eddpc_ros.bridge.connection import PilotThrottle

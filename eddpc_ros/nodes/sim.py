@@ -11,7 +11,7 @@ from rclpy.publisher import Publisher
 from rclpy.time import Time
 from std_msgs.msg import Float64, String
 
-from eddpc_ros.altitude.mode import Mode
+from eddpc_ros.altitude.supervision.mode import Mode
 from eddpc_ros.errors import InputError
 from eddpc_ros.frames import stamp_ns
 from eddpc_ros.nodes import qos, topics

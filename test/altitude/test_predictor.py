@@ -6,9 +6,9 @@ import pytest
 from scipy.integrate import solve_ivp
 from scipy.signal import lfilter
 
-from eddpc_ros.altitude.data_matrix import block_grams, lay_out
-from eddpc_ros.altitude.identify import identify
-from eddpc_ros.altitude.predictor import Predictor
+from eddpc_ros.altitude.identification.data_matrix import block_grams, lay_out
+from eddpc_ros.altitude.identification.identify import identify
+from eddpc_ros.altitude.identification.predictor import Predictor
 from eddpc_ros.errors import DataError
 from eddpc_ros.flight_data import FlightData, Segment
 from eddpc_sim import VehicleParams, collect

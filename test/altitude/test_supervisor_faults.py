@@ -6,8 +6,8 @@ from support.faults import CASES, CRASH, CRUISE, altered, fly_case, silence, tou
 from support.sim_laws import PAPER, SLUGGISH, sim_law
 from support.supervised import SupervisedFlight
 
-from eddpc_ros.altitude.mode import Mode
-from eddpc_ros.altitude.tolerances import Fault
+from eddpc_ros.altitude.supervision.mode import Mode
+from eddpc_ros.altitude.supervision.tolerances import Fault
 from eddpc_sim import VehicleParams
 
 VEHICLES = {

@@ -12,8 +12,8 @@ from support.sim_laws import PAPER, sim_law
 from support.supervised import SupervisedFlight
 
 from eddpc_ros.altitude.controller import AltitudeController
-from eddpc_ros.altitude.mode import Mode
-from eddpc_ros.altitude.supervisor import Supervisor
+from eddpc_ros.altitude.supervision.mode import Mode
+from eddpc_ros.altitude.supervision.supervisor import Supervisor
 from eddpc_ros.errors import InputError
 from eddpc_ros.law.law import Law
 from eddpc_sim import VehicleParams

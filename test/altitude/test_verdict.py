@@ -7,9 +7,7 @@ import pytest
 from support.flying import LAGGY, Flight, controller_for, true_law, true_predictor
 from support.sim_laws import sim_law
 
-from eddpc_ros.altitude.controller import AltitudeController
-from eddpc_ros.altitude.learning import learn_altitude
-from eddpc_ros.altitude.loop_checks import (
+from eddpc_ros.altitude.checks.loop import (
     check_certificate,
     check_robustness,
     check_stability,
@@ -17,9 +15,11 @@ from eddpc_ros.altitude.loop_checks import (
     hover_region,
     linear_loop,
 )
+from eddpc_ros.altitude.checks.verification import verify
+from eddpc_ros.altitude.controller import AltitudeController
+from eddpc_ros.altitude.learning import learn_altitude
 from eddpc_ros.altitude.settings import Settings
 from eddpc_ros.altitude.spec import ControllerSpec
-from eddpc_ros.altitude.verification import verify
 from eddpc_ros.certify.lmi import COMMON
 from eddpc_ros.certify.verdict import Verdict
 from eddpc_ros.errors import ChecksFailed

@@ -6,7 +6,7 @@ import pytest
 from pymavlink.dialects.v20.ardupilotmega import MAV_CMD_COMPONENT_ARM_DISARM, MAV_CMD_DO_SET_MODE
 from support.mavlink_peer import VEHICLE, ArduCopterPeer, Px4Peer
 
-from eddpc_ros.altitude.mode import Mode
+from eddpc_ros.altitude.supervision.mode import Mode
 from eddpc_ros.bridge.handover import Stage
 
 

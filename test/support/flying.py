@@ -6,9 +6,9 @@ from functools import cache
 import numpy as np
 
 from eddpc_ros.altitude.controller import AltitudeController
-from eddpc_ros.altitude.predictor import Predictor
+from eddpc_ros.altitude.identification.predictor import Predictor
 from eddpc_ros.altitude.settings import Settings
-from eddpc_ros.altitude.synthesis import design_robust
+from eddpc_ros.altitude.synthesis.methods import design_robust
 from eddpc_ros.altitude.vehicle import Vehicle
 from eddpc_sim import Simulator, VehicleParams
 

@@ -3,7 +3,7 @@
 from support.faults import Flight, Point, Sample
 
 from eddpc_ros.altitude.controller import AltitudeController
-from eddpc_ros.altitude.supervisor import Supervisor
+from eddpc_ros.altitude.supervision.supervisor import Supervisor
 from eddpc_ros.errors import InputError
 from eddpc_ros.frames import vertical_motion
 from eddpc_sim import Simulator, VehicleParams

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from eddpc_ros.altitude.predictor import Predictor
+from eddpc_ros.altitude.identification.predictor import Predictor
 from eddpc_ros.altitude.settings import Settings
 from eddpc_ros.altitude.spec import Envelope
-from eddpc_ros.altitude.tuning import Tuning
+from eddpc_ros.altitude.synthesis.tuning import Tuning
 from eddpc_ros.altitude.vehicle import Vehicle
 from eddpc_ros.common import Array
 from eddpc_ros.design.qp import AffineMap, ParametricQP

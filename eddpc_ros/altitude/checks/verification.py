@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from eddpc_ros.altitude.data_checks import check_data, check_prediction, grade
-from eddpc_ros.altitude.data_matrix import lay_out
-from eddpc_ros.altitude.flight_check import check_flights, check_mass, predicted_flights
-from eddpc_ros.altitude.identify import identify
-from eddpc_ros.altitude.loop_checks import check_certificate, check_robustness, check_stability
-from eddpc_ros.altitude.mission import Trace
-from eddpc_ros.altitude.prediction import predict
-from eddpc_ros.altitude.predictor import Predictor
+from eddpc_ros.altitude.checks.data import check_data, check_prediction, grade
+from eddpc_ros.altitude.checks.flights import check_flights, check_mass, predicted_flights
+from eddpc_ros.altitude.checks.loop import check_certificate, check_robustness, check_stability
+from eddpc_ros.altitude.checks.mission import Trace
+from eddpc_ros.altitude.identification.data_matrix import lay_out
+from eddpc_ros.altitude.identification.identify import identify
+from eddpc_ros.altitude.identification.prediction import predict
+from eddpc_ros.altitude.identification.predictor import Predictor
 from eddpc_ros.altitude.spec import ControllerSpec, read_section
 from eddpc_ros.certify.lmi import paper_tests
 from eddpc_ros.certify.verdict import Check, Verdict

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import solve_discrete_are
 
-from eddpc_ros.altitude.estimator_design import design_estimator
-from eddpc_ros.altitude.linear_loop import estimator_model, plant_model
-from eddpc_ros.altitude.predictor import Predictor
+from eddpc_ros.altitude.identification.predictor import Predictor
 from eddpc_ros.altitude.settings import Settings
 from eddpc_ros.altitude.spec import EstimatorSpec
+from eddpc_ros.altitude.synthesis.estimator import design_estimator
+from eddpc_ros.altitude.synthesis.linear_loop import estimator_model, plant_model
 from eddpc_ros.certify.margins import Loop
 from eddpc_ros.common import Array
 from eddpc_ros.errors import InputError

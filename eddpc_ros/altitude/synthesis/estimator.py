@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from eddpc_ros.altitude.predictor import Predictor
+from eddpc_ros.altitude.identification.predictor import Predictor
 from eddpc_ros.altitude.spec import EstimatorSpec
 
 _DAMPING = 0.75

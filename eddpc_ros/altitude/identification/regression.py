@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import least_squares
 
-from eddpc_ros.altitude.data_matrix import MAX_NOISE_ORDER, Layout
-from eddpc_ros.altitude.predictor import Predictor
+from eddpc_ros.altitude.identification.data_matrix import MAX_NOISE_ORDER, Layout
+from eddpc_ros.altitude.identification.predictor import Predictor
 from eddpc_ros.common import Array
 
 MAX_LAG = 0.4  # s

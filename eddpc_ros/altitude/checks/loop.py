@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from eddpc_ros.altitude.data_checks import grade, worst
-from eddpc_ros.altitude.linear_loop import estimator_model, plant_model, static_model
-from eddpc_ros.altitude.predictor import Predictor
+from eddpc_ros.altitude.checks.data import grade, worst
+from eddpc_ros.altitude.identification.predictor import Predictor
 from eddpc_ros.altitude.spec import ControllerSpec
+from eddpc_ros.altitude.synthesis.linear_loop import estimator_model, plant_model, static_model
 from eddpc_ros.certify.lyapunov import Ellipse, Piece, certify_linear, certify_planar
 from eddpc_ros.certify.margins import Loop, Margins
 from eddpc_ros.certify.verdict import Check

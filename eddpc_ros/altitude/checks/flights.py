@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 
+from eddpc_ros.altitude.checks.loop import advice_for
+from eddpc_ros.altitude.checks.mission import Leg, Trace, fly, measure, standard_legs
+from eddpc_ros.altitude.checks.predicted_plant import PredictedPlant
 from eddpc_ros.altitude.controller import AltitudeController
-from eddpc_ros.altitude.loop_checks import advice_for
-from eddpc_ros.altitude.mission import Leg, Trace, fly, measure, standard_legs
-from eddpc_ros.altitude.predicted_plant import PredictedPlant
-from eddpc_ros.altitude.predictor import Predictor
+from eddpc_ros.altitude.identification.predictor import Predictor
 from eddpc_ros.altitude.spec import ControllerSpec
 from eddpc_ros.certify.verdict import Check
 from eddpc_ros.law.law import Law

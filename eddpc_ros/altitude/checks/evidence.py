@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from eddpc_ros.altitude.loop_checks import as_figures, hover_plane, hover_region, linear_loop
-from eddpc_ros.altitude.mission import Trace
-from eddpc_ros.altitude.prediction import HORIZON, Prediction
-from eddpc_ros.altitude.predictor import Predictor
+from eddpc_ros.altitude.checks.loop import as_figures, hover_plane, hover_region, linear_loop
+from eddpc_ros.altitude.checks.mission import Trace
+from eddpc_ros.altitude.identification.prediction import HORIZON, Prediction
+from eddpc_ros.altitude.identification.predictor import Predictor
 from eddpc_ros.altitude.spec import ControllerSpec
 from eddpc_ros.certify.verdict import Check
 from eddpc_ros.design.hankel import fingerprint

@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
-from eddpc_ros.altitude.identify import Identification, identify
-from eddpc_ros.altitude.prediction import HORIZON, Prediction
-from eddpc_ros.altitude.predictor import Predictor
+from eddpc_ros.altitude.identification.identify import Identification, identify
+from eddpc_ros.altitude.identification.prediction import HORIZON, Prediction
+from eddpc_ros.altitude.identification.predictor import Predictor
 from eddpc_ros.certify.verdict import Check, Status
 from eddpc_ros.common import GRAVITY
 from eddpc_ros.errors import DataError

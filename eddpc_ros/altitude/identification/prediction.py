@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eddpc_ros.altitude.data_matrix import Layout, leaky_sum
-from eddpc_ros.altitude.predictor import Predictor
-from eddpc_ros.altitude.regression import as_unknowns, residual_weights, speed_decay
+from eddpc_ros.altitude.identification.data_matrix import Layout, leaky_sum
+from eddpc_ros.altitude.identification.predictor import Predictor
+from eddpc_ros.altitude.identification.regression import as_unknowns, residual_weights, speed_decay
 from eddpc_ros.common import Array
 from eddpc_ros.flight_data import FlightData
 

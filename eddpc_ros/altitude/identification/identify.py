@@ -8,11 +8,11 @@ from operator import attrgetter
 
 import numpy as np
 
-from eddpc_ros.altitude import regression
-from eddpc_ros.altitude.data_matrix import Layout, block_edges, block_grams, lay_out
-from eddpc_ros.altitude.prediction import Prediction, one_step_errors, predict
-from eddpc_ros.altitude.predictor import Predictor
-from eddpc_ros.altitude.rotor_lag import with_rotor_lag
+from eddpc_ros.altitude.identification import regression
+from eddpc_ros.altitude.identification.data_matrix import Layout, block_edges, block_grams, lay_out
+from eddpc_ros.altitude.identification.prediction import Prediction, one_step_errors, predict
+from eddpc_ros.altitude.identification.predictor import Predictor
+from eddpc_ros.altitude.identification.rotor_lag import with_rotor_lag
 from eddpc_ros.common import Array
 from eddpc_ros.flight_data import FlightData
 

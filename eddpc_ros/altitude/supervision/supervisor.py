@@ -9,14 +9,14 @@ import math
 from collections import Counter
 
 from eddpc_ros.altitude.controller import AltitudeController
-from eddpc_ros.altitude.mode import Mode
-from eddpc_ros.altitude.odometry_guard import OdometryGuard
 from eddpc_ros.altitude.phase import STILL, Phase
-from eddpc_ros.altitude.pilot import Pilot
-from eddpc_ros.altitude.reckoning import Descent, HoverGauge
-from eddpc_ros.altitude.target import Target
-from eddpc_ros.altitude.timeline import Timeline
-from eddpc_ros.altitude.tolerances import Fault, Tolerances
+from eddpc_ros.altitude.supervision.mode import Mode
+from eddpc_ros.altitude.supervision.odometry_guard import OdometryGuard
+from eddpc_ros.altitude.supervision.pilot import Pilot
+from eddpc_ros.altitude.supervision.reckoning import Descent, HoverGauge
+from eddpc_ros.altitude.supervision.target import Target
+from eddpc_ros.altitude.supervision.timeline import Timeline
+from eddpc_ros.altitude.supervision.tolerances import Fault, Tolerances
 from eddpc_ros.errors import InputError
 
 MODES = {phase: Mode[phase.name] for phase in Phase}

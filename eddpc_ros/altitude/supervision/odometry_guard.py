@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from eddpc_ros.altitude.tolerances import Fault, Tolerances
+from eddpc_ros.altitude.supervision.tolerances import Fault, Tolerances
 
 PLAUSIBLE_ALTITUDE = 1e5  # m
 PLAUSIBLE_SPEED = 50.0  # m/s

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from eddpc_ros.altitude.data_matrix import leaky_sum
+from eddpc_ros.altitude.identification.data_matrix import leaky_sum
 from eddpc_ros.flight_data import FlightData, Segment
 
 

@@ -7,12 +7,12 @@ from dataclasses import asdict, replace
 import numpy as np
 from scipy.optimize import brentq
 
-from eddpc_ros.altitude.estimator_design import design_estimator
-from eddpc_ros.altitude.predictor import Predictor
-from eddpc_ros.altitude.problem import BACK_OFF, build_qp, plan_envelope
+from eddpc_ros.altitude.identification.predictor import Predictor
 from eddpc_ros.altitude.settings import Settings
 from eddpc_ros.altitude.spec import PARAMETERS, ControllerSpec, Envelope
-from eddpc_ros.altitude.tuning import Doubt, terminal_weight, tune
+from eddpc_ros.altitude.synthesis.estimator import design_estimator
+from eddpc_ros.altitude.synthesis.problem import BACK_OFF, build_qp, plan_envelope
+from eddpc_ros.altitude.synthesis.tuning import Doubt, terminal_weight, tune
 from eddpc_ros.altitude.vehicle import Vehicle
 from eddpc_ros.common import Progress, silent
 from eddpc_ros.design.explicit import solve_explicit

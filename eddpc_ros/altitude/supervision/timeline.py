@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from eddpc_ros.altitude.tolerances import Fault
+from eddpc_ros.altitude.supervision.tolerances import Fault
 
 LONGEST_STEP = 1.0  # s; a clock that moves further between two readings has jumped
 STAMPS_TO_BELIEVE = 3  # rising stamps in a row, all far in the past, that make a new epoch

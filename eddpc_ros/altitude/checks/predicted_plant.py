@@ -6,8 +6,8 @@ import random
 
 import numpy as np
 
-from eddpc_ros.altitude.mission import Leg
-from eddpc_ros.altitude.predictor import Predictor
+from eddpc_ros.altitude.checks.mission import Leg
+from eddpc_ros.altitude.identification.predictor import Predictor
 
 
 class PredictedPlant:

@@ -1,0 +1,1 @@
+"""The state machine around the controller, and its response to each fault."""

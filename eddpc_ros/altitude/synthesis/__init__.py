@@ -1,0 +1,1 @@
+"""From a predictor to weights, an estimator and an explicit law."""
