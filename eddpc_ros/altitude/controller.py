@@ -35,6 +35,7 @@ class AltitudeController:
 
     _clock: float  # the time of the law's last sample
     _measured_at: float
+    _thrust: float
     _called_at: float
     _timeless: int  # calls in a row at which the time did not advance
     _blend: float | None  # added to the thrust; None until the next thrust fixes it

@@ -25,7 +25,8 @@ def write_ulog(path, topics):
     for key, (name, columns) in enumerate(topics.items()):
         fields = {field: np.asarray(v, "<f4") for field, v in columns.items() if field != "t"}
         declared = "".join(
-            f"float{f'[{v.shape[1]}]' if v.ndim > 1 else ''} {field};" for field, v in fields.items()
+            f"float{f'[{v.shape[1]}]' if v.ndim > 1 else ''} {field};"
+            for field, v in fields.items()
         )
         formats.append(record("F", f"{name}:uint64_t timestamp;{declared}".encode()))
         subscriptions.append(record("A", struct.pack("<BH", 0, key) + name.encode()))
