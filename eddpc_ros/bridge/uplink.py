@@ -56,7 +56,7 @@ class Uplink:
             return
         if math.isfinite(elapsed):
             self.rates = {kind: self._counts[kind] / elapsed for kind in self._wanted}
-            slow = self.rates["LOCAL_POSITION_NED"] < 0.7 * self._wanted["LOCAL_POSITION_NED"]
+            slow = 0 < self.rates["LOCAL_POSITION_NED"] < 0.7 * self._wanted["LOCAL_POSITION_NED"]
             self._slow_periods = self._slow_periods + 1 if slow else 0
         self._counts.clear()
         self._upkeep_at, self._ping = now, round(now * 1e9)
