@@ -41,7 +41,7 @@ class Daqp:
 
 
 def osqp_controller(qp: ParametricQP) -> Controller:
-    """Factorised once and warm-started, at the loosest accuracy that matches the law."""
+    """Factorised once and warm-started."""
     G, matrix, constant = _stacked(qp)
     count, solver = len(qp.H), require("osqp", "this benchmark").OSQP()
     solver.setup(
