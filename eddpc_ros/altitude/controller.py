@@ -55,6 +55,7 @@ class AltitudeController:
         self._fading = math.exp(-spec.sample_time / BLEND_TIME)
         self._ramp_rate = math.inf if spec.method == "paper" else 1.0 / spec.envelope.ramp_time
         self._weight = spec.vehicle.gain * spec.vehicle.hover
+        self._range = spec.envelope.min_thrust, spec.vehicle.max_thrust
         self._estimator = Estimator(spec.estimator, spec.sample_time)
         self._sequencer = Sequencer(spec, self._estimator)
         self._decide = (
@@ -84,10 +85,7 @@ class AltitudeController:
         """
         t, z, vz = float(t), float(z), float(vz)  # numpy scalars would be slow, or too short
         elapsed = t - self._clock
-        if not (self._called_at < t < math.inf):
-            self._timeless += 1
-        elif self._timeless:
-            self._timeless = 0
+        self._timeless = 0 if self._called_at < t else self._timeless + 1
         self._called_at = t
         if not (-MAX_ALTITUDE < z < MAX_ALTITUDE and -MAX_SPEED < vz < MAX_SPEED and t - t == 0.0):
             return self._without_measurement(elapsed)
@@ -112,7 +110,7 @@ class AltitudeController:
 
         sequencer.advance(self._setpoint, seconds)
         if sequencer.phase is IDLE:
-            self.region, self.saturated, self._blend, thrust = -1, False, 0.0, 0.0
+            self.region, self._blend, thrust = -1, 0.0, 0.0
         else:
             self.region, acceleration = self._decide(z, vz, self._setpoint)
             thrust = self._shape(vehicle.hover + acceleration / vehicle.gain, cos_tilt)
@@ -137,12 +135,10 @@ class AltitudeController:
         """Compensate tilt, fade a take-over in, and keep to the take-off ramp and the range."""
         if self._compensate:
             thrust /= cos_tilt if cos_tilt > MIN_COS_TILT else MIN_COS_TILT
-        if self._blend is None:
-            self._blend = self._thrust - thrust
-        thrust += self._blend
-        self._blend *= self._fading
-        least, most = self.spec.envelope.min_thrust, self.vehicle.max_thrust
-        self.saturated = not least + 1e-6 * most < thrust < 0.999999 * most
+        if self._blend != 0.0:
+            blend = self._thrust - thrust if self._blend is None else self._blend
+            thrust, self._blend = thrust + blend, blend * self._fading
+        least, most = self._range
         thrust = least if thrust < least else most if thrust > most else thrust
         if self._sequencer.phase is TAKEOFF:
             ramp = (self._sequencer.age + self.sample_time) * self._ramp_rate
@@ -172,7 +168,7 @@ class AltitudeController:
         self._clock = self._measured_at = self._called_at = -math.inf
         self._airborne, self._setpoint, self._thrust = airborne, 0.0, 0.0
         self._blend = 0.0
-        self.region, self.saturated = -1, False
+        self.region = -1
         if thrust is not None and math.isfinite(thrust) and airborne is not False:
             self._thrust, self._blend = min(max(thrust, 0.0), self.vehicle.max_thrust), None
         balance = 0.0
@@ -220,6 +216,12 @@ class AltitudeController:
     @property
     def phase(self) -> Phase:
         return self._sequencer.phase
+
+    @property
+    def saturated(self) -> bool:
+        """Whether the last thrust in flight was at a limit."""
+        least, most = self._range
+        return self.phase is not IDLE and not least + 1e-6 * most < self._thrust < 0.999999 * most
 
     @property
     def altitude(self) -> float:

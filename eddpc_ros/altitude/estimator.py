@@ -6,7 +6,6 @@ This runs at every sample, so it keeps to plain floats.
 from __future__ import annotations
 
 from collections import deque
-from operator import mul
 
 from eddpc_ros.altitude.spec import EstimatorSpec
 
@@ -27,10 +26,9 @@ class Estimator:
     def __init__(self, spec: EstimatorSpec, sample_time: float) -> None:
         self._spec = spec
         self._forgetting = sample_time / SURPRISE_MEMORY
-        self._rise_weights = spec.committed_rise[3:]
-        self._speed_weights = spec.committed_speed[3:]
+        self._weights = tuple(zip(spec.committed_rise[3:], spec.committed_speed[3:], strict=True))
         self._state_weights = spec.committed_rise[:3] + spec.committed_speed[:3]
-        self.commands = deque([0.0], maxlen=len(self._rise_weights) + 1)  # m/s², newest first
+        self.commands = deque([0.0], maxlen=len(self._weights) + 1)  # m/s², newest first
         self.disturbance = self.bias = self.surprise = 0.0
         self.restart(0.0, 0.0, 0.0)
 
@@ -38,7 +36,7 @@ class Estimator:
         """Believe this measurement, and that `command` has been applied for long."""
         self.altitude, self.speed, self.measured_speed = z, vz, vz
         self.delivered = command
-        self.commands.extend([command] * (len(self._rise_weights) + 1))
+        self.commands.extend([command] * (len(self._weights) + 1))
         self.samples = 1
 
     def update(self, z: float, vz: float, elapsed: float, ticks: int, grounded: bool) -> None:
@@ -88,9 +86,11 @@ class Estimator:
     def committed(self) -> tuple[float, float]:
         """The altitude and speed to which the commands already sent commit the vehicle."""
         rise_v, rise_a, rise_d, speed_v, speed_a, speed_d = self._state_weights
-        v, a, d, commands = self.speed, self.delivered, self.disturbance, self.commands
-        rise = sum(map(mul, self._rise_weights, commands), rise_v * v + rise_a * a + rise_d * d)
-        speed = sum(
-            map(mul, self._speed_weights, commands), speed_v * v + speed_a * a + speed_d * d
-        )
-        return self.altitude + rise + rise_v * self.bias, speed + self.bias
+        v, a, d = self.speed, self.delivered, self.disturbance
+        bias, commands = self.bias, self.commands
+        rise = rise_v * (v + bias) + rise_a * a + rise_d * d
+        speed, age = speed_v * v + speed_a * a + speed_d * d, 0
+        for to_rise, to_speed in self._weights:
+            command = commands[age]
+            rise, speed, age = rise + to_rise * command, speed + to_speed * command, age + 1
+        return self.altitude + rise, speed + bias

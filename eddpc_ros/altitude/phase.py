@@ -45,6 +45,7 @@ class Sequencer:
         self._estimator, self._envelope = estimator, spec.envelope
         self._printed = spec.method == "paper"
         self._least = spec.vehicle.acceleration(spec.envelope.min_thrust)
+        self._sinking = -SINKING * spec.envelope.touchdown_speed
         self._weight = spec.vehicle.gain * spec.vehicle.hover
         self.airborne_disturbance, self.memory = 0.0, FIRST_MEMORY
         self.begin(IDLE)
@@ -75,8 +76,8 @@ class Sequencer:
 
     def _is_sinking(self) -> bool:
         estimator = self._estimator
-        speed = max(estimator.speed, estimator.measured_speed) + estimator.bias
-        return speed < -SINKING * self._envelope.touchdown_speed
+        limit = self._sinking - estimator.bias
+        return estimator.speed < limit and estimator.measured_speed < limit
 
     def _remember_hover(self, seconds: float) -> None:
         change = self._estimator.disturbance - self.airborne_disturbance
