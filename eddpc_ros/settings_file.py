@@ -34,6 +34,11 @@ def read_settings(path: str | os.PathLike[str]) -> dict[str, Any]:
         where = f"{path}, line {line}"
         word = key.value.strip() if isinstance(key, yaml.ScalarNode) else "?"
         name = names.get(word.lower().replace("-", "_").replace(" ", "_"))
+        if name is None and _holds_ros_parameters(value):
+            raise InputError(
+                f"{path} is a ROS parameter file: copy the law's settings from it, "
+                "one `name: value` a line"
+            )
         if name is None:
             raise InputError(
                 f"{where}: unknown setting {word!r}; the nearest is {nearest(word, types)!r}"
@@ -73,6 +78,11 @@ def _entries(path: str | os.PathLike[str]) -> list[tuple[yaml.Node, yaml.Node]]:
     if not all(isinstance(document, yaml.MappingNode) for document in documents):
         raise InputError(f"{path} holds no settings: write one `name: value` a line")
     return [entry for document in documents for entry in document.value]
+
+
+def _holds_ros_parameters(node: yaml.Node) -> bool:
+    is_mapping = isinstance(node, yaml.MappingNode)
+    return is_mapping and any(key.value == "ros__parameters" for key, _ in node.value)
 
 
 def _convert(node: yaml.Node, declared: Any) -> Any:

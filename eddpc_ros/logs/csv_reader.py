@@ -9,24 +9,13 @@ import numpy as np
 
 from eddpc_ros.errors import InputError
 from eddpc_ros.logs.csv_table import Column, Layout, find_layout, read_columns
+from eddpc_ros.logs.csv_units import unit_factor
 from eddpc_ros.logs.flight_log import FlightLog, Signal, Topic, mean_rate
 from eddpc_ros.logs.options import COLUMNS, LogOptions
 from eddpc_ros.text_input import nearest
 
 _SYNONYMS = {"t": ("time", "timestamp"), "z": ("altitude",), "setpoint": ("set point", "set_point")}
-_LENGTH = {"m": 1.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048}
-_ANGLE = {"rad": 1.0, "deg": np.pi / 180, "°": np.pi / 180}
-_UNITS = {
-    "t": {"s": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "ns": 1e-9},
-    "z": _LENGTH,
-    "setpoint": _LENGTH,
-    "vz": {f"{unit}/s": factor for unit, factor in _LENGTH.items()},
-    "thrust": {"n": 1.0, "mn": 1e-3, "kgf": 9.80665, "gf": 9.80665e-3},
-    "throttle": {"%": 0.01},
-    "roll": _ANGLE,
-    "pitch": _ANGLE,
-}
-_WITH_UNIT = re.compile(r"(.*?)\s*[\[(]([^\d\[\]()]*)[\])]")
+_WITH_UNIT = re.compile(r"(.*?)\s*[\[(](?!\d+[\])])([^\[\]()]*)[\])]")  # q[0] is a name
 _CLOCK_TIME = 1e6  # s; later stamps are a date, so time is counted from the first row instead
 _SPARSE = 0.3  # a column with more blanks than this is a slower signal, not a faulty one
 
@@ -41,8 +30,15 @@ def read_csv(path: Path, options: LogOptions) -> FlightLog:
         headers = tuple(Topic(header, "column", 0) for header in layout.header if header)
         return FlightLog(str(path), "CSV", topics=headers, problem=problem)
     columns = dict(zip(found, read_columns(path, layout, list(found.values())), strict=True))
+    notes = []
     for name, column in columns.items():
-        column.values[:] *= _scale(name, layout, found[name], options, column)
+        unit = _stated_unit(layout, found[name])
+        stated = unit_factor(name, unit)
+        if stated is None and name not in options.scales:
+            notes.append(f"{name} is taken as SI: if {unit!r} is another unit, add --scale")
+        if name == "throttle" and not np.any(column.values > 1):  # its cells had percent signs
+            stated = 1.0
+        column.values[:] *= options.factor(name, stated or 1.0)
     t = columns.pop("t").values
     stamped = t[np.isfinite(t)]
     if len(stamped) and abs(stamped[0]) > _CLOCK_TIME:
@@ -51,6 +47,9 @@ def read_csv(path: Path, options: LogOptions) -> FlightLog:
     roles = {index: name for name, index in found.items()}
     rate = mean_rate(stamped)
     cos_tilt = _tilt(t, columns)
+    if not np.isfinite(cos_tilt.values).any():
+        cos_tilt = Signal()
+        notes.append("no roll and pitch: the vehicle is taken to be level")
     return FlightLog(
         str(path),
         "CSV",
@@ -65,7 +64,7 @@ def read_csv(path: Path, options: LogOptions) -> FlightLog:
             for index, header in enumerate(layout.header)
             if header
         ),
-        notes=() if len(cos_tilt) else ("no roll and pitch: the vehicle is taken to be level",),
+        notes=tuple(notes),
     )
 
 
@@ -121,13 +120,9 @@ def _missing(found: dict[str, int], layout: Layout, options: LogOptions) -> str:
     return ""
 
 
-def _scale(name: str, layout: Layout, index: int, options: LogOptions, column: Column) -> float:
-    """The user's factor, or else that of a unit stated in or under the header."""
-    unit = _name_and_unit(layout.header[index])[1] or "".join(layout.units[index : index + 1])
-    stated = _UNITS.get(name, {}).get(unit, 1.0)
-    if unit == "%" and not np.any(column.values > 1):  # the cells had percent signs of their own
-        stated = 1.0
-    return options.factor(name, stated)
+def _stated_unit(layout: Layout, index: int) -> str:
+    """The unit in or under a column's header, if any."""
+    return _name_and_unit(layout.header[index])[1] or "".join(layout.units[index : index + 1])
 
 
 def _signal(t: np.ndarray, column: Column) -> Signal:

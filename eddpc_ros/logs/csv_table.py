@@ -100,8 +100,12 @@ def _split(line: str, delimiter: str) -> list[str]:
 
 def _try_layout(
     lines: list[str], delimiter: str, is_wanted: Callable[[str], bool]
-) -> tuple[float, Layout] | None:
-    """The table as `delimiter` would cut it, with the share of numbers in its first row."""
+) -> tuple[tuple[bool, float], Layout] | None:
+    """The first table with wanted names as `delimiter` would cut it, or else the first of any.
+
+    It comes with whether it has such names, and the share of numbers in its first row.
+    """
+    best = None
     rows = [_split(line, delimiter) for line in lines]
     worded: list[list[str]] = []
     for number, row in enumerate(rows):
@@ -111,13 +115,17 @@ def _try_layout(
         if worded and is_numeric:
             header, units = _header_and_units(worded, is_wanted)
             header[0] = header[0].lstrip("#%\ufeff ")
-            mark = decimal_mark(cell for row in rows[number:] for cell in row[:64])
-            return numbers / len(filled), Layout(
-                delimiter, mark, tuple(header), tuple(units), number
-            )
+            is_named = sum(map(is_wanted, header)) >= 2
+            if is_named or best is None:
+                mark = decimal_mark(cell for row in rows[number:] for cell in row[:64])
+                layout = Layout(delimiter, mark, tuple(header), tuple(units), number)
+                best = (is_named, numbers / len(filled)), layout
+            if is_named:
+                break
+            worded = []  # that may have been only the gains, noted above the log
         if len(filled) >= 3 and not is_numeric:
             worded.append(row[1:] if delimiter == " " and row[0] in "#%" else row)
-    return None
+    return best
 
 
 def _header_and_units(

@@ -76,6 +76,7 @@ def _survey(log: FlightLog) -> _Survey:
         log = without_repeats(log)
         period = sanity.checked_period(log)
         sanity.check_ranges(log)
+        log = sanity.without_wild_commands(log)
         rate = _round_rate(1 / period)
         tracks, dropped, notes = _free_flight(log, 1 / rate)
     except DataError as error:

@@ -59,17 +59,11 @@ class Recorder:
         """A set point with no stamp, which holds from the next odometry on."""
         self._setpoint = altitude
 
-    @property
-    def duration(self) -> float:
-        """Seconds of distinct odometry, without pauses. Takes time in proportion to the record."""
-        steps = np.concatenate([[], *(np.diff(p.stamps) / 1e9 for p in self._odometry.passes())])
-        steps = steps[(steps > 0) & (steps < 0.5)]
-        return round(float(steps.sum() + np.median(steps)), 6) if len(steps) else 0.0
-
     def flight_log(self, source: str = "recording") -> FlightLog:
         """A copy of the record so far, timed from its first odometry, flights end to end."""
         flights = self._odometry.passes()
-        stamped = len(self._pilot.thrust) + len(self._controller.thrust) > 0
+        # A pilot's throttle outranks a controller's thrust, which may be a mere offer.
+        stamped = bool(self._pilot.thrust or (self._controller.thrust and not self._pilot.throttle))
         notes: set[str] = set()
         pilot = self._pilot.commands(flights, stamped, notes)
         controller = self._controller.commands(flights, stamped, notes)

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from eddpc_ros.common import Array
 from eddpc_ros.errors import DataError
 from eddpc_ros.logs.airborne import UPSET_COS_TILT, rough_hover
 from eddpc_ros.logs.align import state_period
-from eddpc_ros.logs.flight_log import FlightLog
-from eddpc_ros.logs.response import WINDOW, fit_response
+from eddpc_ros.logs.flight_log import FlightLog, Signal
+from eddpc_ros.logs.response import WINDOW, Response, fit_response
 from eddpc_ros.logs.smoothing import moving_mean, spread, white_noise, window_mean
 from eddpc_ros.logs.timeline import JUMP_BACK
 from eddpc_ros.logs.track import Track
@@ -19,6 +21,8 @@ _TIME_UNITS = {"milliseconds": 1e-3, "microseconds": 1e-6, "nanoseconds": 1e-9}
 _FASTEST = 30.0  # m/s, as the usual vertical speed of a whole flight
 _BIAS = 0.4  # m/s
 _MAX_JUMPS = 100
+_STEEP = 0.95  # mean cosine of the tilt below which a false tilt would spoil the hover point
+_DEGREES = "if roll and pitch are in degrees, add --scale roll=0.0174533 --scale pitch=0.0174533"
 _SLOPES = {
     0.01: "vz is in cm/s (--scale vz=0.01)",
     0.001: "vz is in mm/s (--scale vz=0.001)",
@@ -64,19 +68,32 @@ def check_ranges(log: FlightLog) -> None:
     name = "thrust" if log.unit == "N" else "throttle"
     if low < 0 and high <= -0.05 * low:
         raise DataError(f"its {name} is negative: if it points down, add --scale {name}=-1")
+    if log.unit == "N" and (below := np.mean(command < -0.05 * high)) > 0.2:
+        raise DataError(
+            f"its thrust is below zero in {below:.0%} of its samples: give the rotors' total "
+            "thrust, with the part that carries the weight"
+        )
     if log.unit == "throttle" and (low < -0.05 or high > 1.05):
         raise DataError(
             f"its throttle runs from {low:.4g} to {high:.4g}, outside 0..1: add --scale "
-            "throttle=1/FULL with the value at full throttle, or map newtons to thrust"
+            "throttle=1/FULL with the value at full throttle, or map a CSV's newtons to thrust"
         )
     cos_tilt = log.cos_tilt.values[np.isfinite(log.cos_tilt.values)]
     if not log.conventions_known and len(cos_tilt) > 20:
         upset = cos_tilt < UPSET_COS_TILT
         if upset.mean() > 0.9 or (np.count_nonzero(np.diff(upset)) > 6 and upset.mean() > 0.1):
             raise DataError(
-                f"it is tilted past 70° in {upset.mean():.0%} of its samples: if roll and pitch "
-                "are in degrees, add --scale roll=0.0174533 --scale pitch=0.0174533"
+                f"it is tilted past 70° in {upset.mean():.0%} of its samples: {_DEGREES}"
             )
+
+
+def without_wild_commands(log: FlightLog) -> FlightLog:
+    """`log` with NaN for each command that no motor got, such as a logger's -9999 or 65535."""
+    values = log.command.values
+    distinct = np.unique(values[np.isfinite(values)])  # so that hours at idle count for little
+    limit = 1.5 if log.unit == "throttle" else 50 * distinct[int(0.99 * (len(distinct) - 1))]
+    is_wild = (values > limit) | (values < -limit / 3)
+    return replace(log, command=Signal(log.command.t, np.where(is_wild, np.nan, values)))
 
 
 def check_speed(tracks: list[Track], log: FlightLog) -> list[str]:
@@ -122,6 +139,8 @@ def check_thrust(tracks: list[Track], log: FlightLog) -> None:
     response = fit_response(tracks)
     if response is None:
         return
+    if not log.conventions_known:
+        _check_tilt(tracks, response)
     noise = 2**0.5 * white_noise([track.vz for track in tracks])
     if response.motion < 2 * noise + 0.4 * WINDOW:
         return
@@ -135,6 +154,29 @@ def check_thrust(tracks: list[Track], log: FlightLog) -> None:
             f"its thrust explains only {max(response.explained, 0):.0%} of the vertical "
             "acceleration: use the column or topic with the collective command sent to the motors"
         )
+
+
+def _check_tilt(tracks: list[Track], response: Response) -> None:
+    """A steep tilt must cost lift. One degree read as a radian would pass any test of range."""
+    cos_tilt = float(np.concatenate([track.cos_tilt for track in tracks]).mean())
+    if cos_tilt > _STEEP:
+        return
+    as_level = [replace(track, lift=track.command) for track in tracks]
+    # In a hover, feedback cancels a true tilt and so misleads the fit, but leaves the lift steady.
+    if _wander(tracks) < 0.85 * _wander(as_level):
+        return
+    level = fit_response(as_level)
+    if level and level.scatter < 0.95 * response.scatter:
+        raise DataError(
+            f"it is tilted by about {np.degrees(np.arccos(cos_tilt)):.0f}° but climbs as if level: "
+            f"{_DEGREES}; otherwise fly altitude steps with less tilt"
+        )
+
+
+def _wander(tracks: list[Track]) -> float:
+    """How much the lift varies from second to second, as a share of its mean."""
+    lift = np.concatenate([moving_mean(track.lift, track.samples(1.0)) for track in tracks])
+    return float(lift.std() / max(abs(lift.mean()), 1e-12))
 
 
 def _climb_and_speed(tracks: list[Track]) -> Array:

@@ -40,6 +40,18 @@ CLEAR_CASES = {
         "/thrust": M.wrench(),
         "/tool/force": OTHER.wrench(),
     },
+    "a pilot's throttle, and a controller that is not yet in charge": {
+        "/odom": M.odometry(),
+        "/thrust": OTHER.wrench(),
+        "/pilot/throttle": M.throttle(),
+    },
+    **{
+        f"a thrust whose clock is off by {offset} s": {
+            "/odom": M.odometry(),
+            "/thrust": Messages(COLUMNS | {"t": COLUMNS["t"] + offset}).wrench(),
+        }
+        for offset in (-2, 0.7)
+    },
     "throttle alone": {"/odom": M.odometry(), "/throttle": M.throttle()},
     "all of MAVROS": {
         "/mavros/local_position/odom": M.odometry(),
@@ -98,6 +110,20 @@ def test_two_vehicles_are_listed_and_one_word_settles_it(tmp_path):
         flight_in(bag, topics=("/b/odometry",))
 
 
+def test_one_vehicle_is_not_given_the_thrust_of_another(tmp_path):
+    topics = {"/a/odom": M.odometry(), "/b/odom": OTHER.odometry(), "/b/thrust": M.wrench()}
+    bag = M.write(tmp_path / "bag", topics)
+    with pytest.raises(DataError, match="/b/thrust seems to go with /b/odom"):
+        flight_in(bag, topics=("/a",))
+    assert_whole(flight_in(bag, topics=("/a", "/b/thrust")), COLUMNS, 1e-12)
+
+
+def test_full_thrust_is_scaled_with_the_thrust(tmp_path):
+    topics = {"/odom": M.odometry(), "/thrust": M.wrench(8000), "/throttle": M.throttle()}
+    flight = flight_in(M.write(tmp_path / "bag", topics), scales={"thrust": 1e-3})
+    assert flight.max_thrust == pytest.approx(8)
+
+
 def test_a_named_topic_in_percent_is_scaled(tmp_path):
     percent = Messages(COLUMNS | {"throttle": 100 * COLUMNS["throttle"]}).throttle()
     bag = M.write(tmp_path / "bag", {"/odom": M.odometry(), "/gas": percent})
@@ -118,6 +144,7 @@ def test_two_thrusts_are_listed(tmp_path):
     ("topics", "words"),
     [
         ({"/odom": M.odometry()}, "no thrust"),
+        ({"/odom": M.odometry(), "/gas": M.throttle()}, "(it has /gas)"),
         ({"/thrust": M.wrench()}, "no altitude"),
         ({"/pose": M.pose(), "/thrust": M.wrench()}, "no speed"),
     ],
@@ -146,6 +173,15 @@ def test_other_types_need_msg_files_that_fit(tmp_path):
         (folder / "VehicleLocalPosition.msg").write_text(other_version)
         with pytest.raises(DataError, match="do not fit the definition"):
             flight_in(bag, msg_paths=(str(folder),))
+
+
+def test_a_throttle_answers_the_odometry_of_its_own_instant_though_written_first(tmp_path):
+    with BagWriter(tmp_path / "bag") as bag:
+        for stamp, *messages in zip(M.stamps, M.throttle(), M.odometry(), strict=True):
+            for topic, message in zip(("/throttle", "/odom"), messages, strict=True):
+                name = message.__msgtype__
+                bag.write(topic, name, stamp, bytes(M.store.serialize_cdr(message, name)))
+    assert_whole(flight_in(tmp_path / "bag"), COLUMNS, 1e-12)
 
 
 def test_a_written_bag_reads_back_with_its_vehicle(tmp_path):

@@ -89,6 +89,9 @@ def test_what_is_written_reads_back_bit_for_bit(tmp_path):
         "sep=;\nt;z;vz;throttle\n0,5;1.500,0;-2;0,25\n",
         'Flight 3,2026,7\n\nt, z, vz, throttle,\n0.5, "1,500.0", −2, 25%,\n',
         "Time (ms),Z [cm],vz (mm/s),Throttle (%)\n500,150000,-2000,25\n",
+        "t (msec),z [metres],vz (cm s^-1),throttle (0..1)\n500,1500,-200,0.25\n",
+        "mass,kp,kd\n0.5,6,4\n\nt,z,vz,throttle\n0.5,1500,-2,0.25\n",
+        "# quad 3, indoors, calm\n# gains, 6.0, 4.0\nt;z;vz;throttle\n0,5;1500;-2;0,25\n",
         "t,z,vz,throttle\nms,m,cm/s,-\n500,1500,-200,0.25\n",
         "t,z,vz,throttle\n# a remark\n00:00:00.5,1500,(2),0.25\nt,z,vz,throttle\nMean,1,2,3\n",
         "t,z,vz,throttle\n0.5,1500,-2,0.25\n0.6,1500,-2e-",
@@ -115,6 +118,19 @@ def test_foreign_columns_are_mapped_scaled_and_turned_up(load):
         ned=True,
     )
     assert (table(log), log.unit) == ([[2, 3, -0.5, 0.25]], "throttle")
+
+
+def test_a_stated_unit_is_applied_or_else_noted(load):
+    log = load("t,z (feet),vz (fps),thrust (oz),roll (degrees),pitch [°]\n0,10,10,3,60,0\n")
+    assert table(log) == [pytest.approx([0, 3.048, 3.048, 3])]
+    assert log.cos_tilt.values == pytest.approx([0.5])
+    (note,) = log.notes
+    assert "thrust" in note and "'oz'" in note
+
+
+def test_an_attitude_that_was_never_logged_is_level(load):
+    log = load("t,z,vz,throttle,roll,pitch\n0,1,0,0.5,nan,nan\n")
+    assert (len(log.cos_tilt), "level" in log.notes[0]) == (0, True)
 
 
 def test_a_slower_signal_in_a_sparse_column_keeps_its_own_stamps(load):

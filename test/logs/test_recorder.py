@@ -63,7 +63,7 @@ def test_a_loop_adds_nothing_but_what_was_missed(joined_at):
         0, odometry(lossy) + odometry(columns) * 2, thrust(lossy) + thrust(columns) * 2
     )
     recorder = record(messages)
-    assert recorder.duration == 20
+    assert len(recorder.flight_log().z) == 800
     assert_whole(flight_of(recorder), columns)
 
 
@@ -72,7 +72,7 @@ def test_other_data_after_a_jump_back_are_a_second_flight():
     recorder = record(
         shuffled(0, odometry(first) + odometry(second), thrust(first) + thrust(second))
     )
-    assert recorder.duration == pytest.approx(40, abs=0.05)
+    assert len(recorder.flight_log().z) == 1600
     for segment, columns in zip(flight_of(recorder).segments, (first, second), strict=True):
         assert np.array_equal(segment.command, columns["throttle"])
         assert np.array_equal(segment.vz, columns["vz"])
@@ -82,7 +82,7 @@ def test_a_jump_forward_splits_the_flight():
     columns = fly()
     columns["t"][400:] += 3600
     recorder = record(in_turn(odometry(columns), thrust(columns)))
-    assert recorder.duration == pytest.approx(20, abs=0.05)
+    assert len(recorder.flight_log().z) == 800
     assert [len(segment.t) for segment in flight_of(recorder).segments] == [400, 400]
 
 

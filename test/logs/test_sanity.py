@@ -48,6 +48,38 @@ def test_a_wrong_unit_or_sign_is_refused_with_its_cure(columns, factors, cure):
         prepared(columns)
 
 
+@pytest.mark.parametrize(("tilt", "trim"), [(0.012, 0.0), (0.007, 0.0), (0.003, 0.5)])
+def test_a_tilt_of_under_one_degree_is_not_taken_for_radians(tilt, trim):
+    columns = fly(tilt=tilt)
+    for name in ("roll", "pitch"):
+        columns[name] = np.degrees(columns[name]) + trim
+    with pytest.raises(DataError, match=r"as if level.*degrees"):
+        prepared(columns)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_true_steep_tilt_is_accepted(seed):
+    columns = fly(seed, tilt=0.5, hover=0.35, lag=0.05 * seed)
+    assert prepared(columns).duration == 20
+
+
+@pytest.mark.parametrize(("unit", "full"), [("throttle", 1), ("N", 30)])
+@pytest.mark.parametrize("marker", [-9999, 65535])
+def test_a_loggers_mark_for_no_value_is_no_command(unit, full, marker):
+    columns = fly()
+    columns["throttle"] *= full
+    columns["throttle"][400] = marker
+    flight = prepared(columns, unit=unit)
+    assert [len(segment.t) for segment in flight.segments] == [400, 399]
+
+
+def test_a_thrust_without_the_weight_is_refused():
+    columns = fly()
+    columns["throttle"] = 10 * (columns["throttle"] - 0.5)
+    with pytest.raises(DataError, match="carries the weight"):
+        prepared(columns, unit="N")
+
+
 def test_a_body_frame_speed_is_refused(columns):
     t = columns["t"]
     forward, sideways = 3 + np.sin(0.3 * t), 2 * np.cos(0.2 * t)

@@ -58,6 +58,7 @@ def test_an_empty_file_sets_nothing(tmp_path):
         ("tilt_compensation: maybe", "true or false"),
         ("speed: &a [*a, *a]", "short list"),
         ("mass: [1\nrate: 2", "line 2"),
+        ("/**:\n  ros__parameters: {mass: 2}", "ROS parameter file"),
         ("- mass", "holds no settings"),
         pytest.param("a: " + "[" * 3000, "brackets", id="deep"),
         pytest.param("#" * 70_000, "over 64 kB", id="large"),

@@ -46,7 +46,10 @@ def choose(counts: Mapping[Channel, int], asked: Sequence[str]) -> tuple[bool, R
     state = picker.one("altitude", states, _state_rank, picker.named(commands))
     if _is_px4_state(state):
         return True, _px4_roles(state, channels, picker)
-    return False, _ros_roles(state, commands, channels, picker)
+    roles = _ros_roles(state, commands, channels, picker)
+    for channel in roles.values():
+        picker.refuse_another_vehicles(channel, state, states)
+    return False, roles
 
 
 def uorb_name(channel: Channel) -> str:
@@ -124,15 +127,17 @@ def _ros_roles(
     setpoint = Channel(state.topic.removesuffix(leaf(state)) + "altitude_setpoint", NUMBERS[0])
     if setpoint in channels:
         roles["set point"] = channels[channels.index(setpoint)]
+    if not commands:
+        numbers = sorted(c.topic for c in channels if c.type in NUMBERS and c != setpoint)
+        raise DataError(
+            "it has no thrust: record a WrenchStamped, a Float64 named throttle or a "
+            "mavros_msgs/AttitudeTarget, or name a Float64 in 0..1 with --topic"
+            + (f" (it has {', '.join(numbers[:6])})" if numbers else "")
+        )
     return roles | _command_roles(state, commands, picker)
 
 
 def _command_roles(state: Channel, commands: list[Channel], picker: Picker) -> Roles:
-    if not commands:
-        raise DataError(
-            "it has no thrust: record a WrenchStamped, a Float64 named throttle or a "
-            "mavros_msgs/AttitudeTarget, or name a Float64 in 0..1 with --topic"
-        )
     # This package's four command topics in a namespace are one candidate, which Recorder merges.
     groups: dict[str, Roles] = {}
     for channel in sorted(commands, key=_command_rank):

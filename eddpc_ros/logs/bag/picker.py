@@ -34,9 +34,8 @@ class Picker:
         """The user's choice; else of the vehicle of `near`, the lowest `rank`, then the closest."""
 
         def preference(channel: Channel) -> tuple[bool, bool, int, int]:
-            is_asked = any(_is_within(channel, name) for name in self._asked)
             shared = max((_shared_depth(channel, other) for other in near), default=0)
-            return not is_asked, not shared, rank(channel), -shared
+            return not self._is_asked(channel), not shared, rank(channel), -shared
 
         best = min(map(preference, candidates))
         left = self.named(candidates) or [c for c in candidates if preference(c) == best]
@@ -44,6 +43,24 @@ class Picker:
             names = " or ".join(sorted(channel.topic for channel in left))
             raise DataError(f"the {role} could be {names}: choose one with --topic")
         return left[0]
+
+    def refuse_another_vehicles(
+        self, found: Channel, state: Channel, states: list[Channel]
+    ) -> None:
+        """Raise DataError if `found`, unasked, sits with a twin of `state` in another namespace."""
+        parts = topic_parts(state.topic)
+        for twin in states:
+            other = topic_parts(twin.topic)
+            is_twin = len(other) == len(parts) and other[-1:] == parts[-1:]
+            is_closer = _shared_depth(found, twin) > _shared_depth(found, state)
+            if is_twin and is_closer and not self._is_asked(found):
+                raise DataError(
+                    f"{found.topic} seems to go with {twin.topic}, not with {state.topic}: "
+                    f"if it is of the same vehicle, add --topic {found.topic}"
+                )
+
+    def _is_asked(self, channel: Channel) -> bool:
+        return any(_is_within(channel, name) for name in self._asked)
 
 
 def topic_parts(topic: str) -> list[str]:

@@ -71,8 +71,15 @@ def _scaled(log: FlightLog, options: LogOptions) -> FlightLog:
     def scaled(signal: Signal, name: str) -> Signal:
         return Signal(signal.t, signal.values * options.factor(name))
 
-    command = scaled(log.command, "thrust" if log.unit == "N" else "throttle")
-    return replace(log, z=scaled(log.z, "z"), vz=scaled(log.vz, "vz"), command=command)
+    if log.unit == "N" and log.max_thrust:
+        log = replace(log, max_thrust=log.max_thrust * abs(options.factor("thrust")))
+    return replace(
+        log,
+        z=scaled(log.z, "z"),
+        vz=scaled(log.vz, "vz"),
+        setpoint=scaled(log.setpoint, "setpoint"),
+        command=scaled(log.command, "thrust" if log.unit == "N" else "throttle"),
+    )
 
 
 def _own_stamps(topic: Columns) -> np.ndarray:
@@ -92,6 +99,25 @@ def _seconds(topic: Columns, state: Columns) -> Array:
     return stamped if abs(np.median(stamped - by_receipt)) < _CLOCK_TOLERANCE else by_receipt
 
 
+def _command_stamps(topic: Columns, state: Columns) -> np.ndarray:
+    """A topic's stamps, or none if its clock is steadily ahead of the state's or behind it.
+
+    Without stamps, the Recorder pairs commands by their order of arrival.
+    """
+    offset = (topic.stamps - _own_stamps(state)[0]) / 1e9 - _seconds(topic, state)
+    low, high = np.percentile(offset, [25, 75])
+    is_off = abs(low) > high - low and high - low < _CLOCK_TOLERANCE
+    return np.zeros_like(topic.stamps) if is_off else topic.stamps
+
+
+def _places_of_commands(topic: Columns, state: Columns) -> Array:
+    """The order of a topic's messages, each after the state that has the same time of receipt."""
+    after = np.searchsorted(state.order, topic.order).clip(max=len(state.order) - 1)
+    is_tied = state.received[after] == topic.received
+    is_tied &= (after == 0) | (state.received[after - 1] != topic.received)
+    return np.maximum(topic.order, np.where(is_tied, state.order[after] + 0.5, 0))
+
+
 def _px4_tables(topics: dict[str, Columns]) -> dict[str, px4.Table]:
     state = next(topics[name] for name in px4.STATE_TOPICS if name in topics)
     return {name: {**topic.values, "t": _seconds(topic, state)} for name, topic in topics.items()}
@@ -103,7 +129,7 @@ def _recorded(path: Path, channels: choice.Roles, topics: dict[str, Columns]) ->
     motion = state.values
     if "speed" in topics:
         motion = _motion(state, topics.pop("speed"), choice.leaf(channels["speed"]))
-    rows = {role: (topic.stamps, *topic.values.values()) for role, topic in topics.items()}
+    rows = {role: (_command_stamps(c, state), *c.values.values()) for role, c in topics.items()}
     rows["state"] = (_own_stamps(state), *motion.values())
     mass, max_thrust = stated_vehicle(path)
     if "thrust" in channels and channels["thrust"].type in choice.MAVROS_THRUSTS:
@@ -112,7 +138,11 @@ def _recorded(path: Path, channels: choice.Roles, topics: dict[str, Columns]) ->
     streams = [zip(*columns, strict=True) for columns in rows.values()]
     owner = np.repeat(np.arange(len(topics)), [len(topic.order) for topic in topics.values()])
     roles = list(rows)
-    for index in owner[np.argsort(np.concatenate([topic.order for topic in topics.values()]))]:
+    places = [
+        topic.order if role in ("state", "set point") else _places_of_commands(topic, state)
+        for role, topic in topics.items()
+    ]
+    for index in owner[np.argsort(np.concatenate(places), kind="stable")]:
         role, (stamp, *values) = roles[index], next(streams[index])
         if role == "state":
             recorder.add_odometry(stamp, *values)
