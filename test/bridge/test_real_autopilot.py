@@ -154,7 +154,7 @@ def take_over_and_climb(flight):
     flight.fly_to(start + 2)
     t, z, _ = flight.watch(10)
     error = z - start - 2
-    flight.report("2 m climb, to 90 %", t[np.argmax(error > -0.2)], "s", 5)
+    flight.report("2 m climb, to 90 %", t[error > -0.2].min(initial=np.inf), "s", 5)
     flight.report("2 m climb, overshoot", error.max(), "m", 0.4)
     flight.report("hold, RMS error", np.sqrt(np.mean(error[t > 5] ** 2)), "m", 0.15)
     flight.report("link, round trip", float(flight.figures["round trip (ms)"]), "ms", 100)
@@ -229,7 +229,7 @@ def take_off(flight):
     assert flight.watch(1)[2].max() < 0.05, "it left the ground unasked"
     flight.fly_to(2.0)
     t, z, _ = flight.watch(10)
-    flight.report("take-off to 2 m, to 90 %", t[np.argmax(z > 1.8)], "s", 8)
+    flight.report("take-off to 2 m, to 90 %", t[z > 1.8].min(initial=np.inf), "s", 8)
     flight.report("take-off, overshoot", z.max() - 2, "m", 0.5)
 
 
