@@ -247,5 +247,7 @@ class AltitudeController:
 
     @property
     def mismatch(self) -> float:
-        """Above 1, the flight no longer matches the law's predictor."""
+        """Above 1, the flight no longer matches the law's predictor. 0 where the ground may act."""
+        if self.phase is not HOLD:
+            return 0.0
         return math.sqrt(self._estimator.surprise) / self.spec.estimator.usual_surprise

@@ -57,6 +57,7 @@ class Sequencer:
         self.start_altitude = self._estimator.altitude
         self.grounded = phase is IDLE or phase is TAKEOFF
         if self.grounded:
+            self._estimator.surprise = 0.0
             self._estimator.disturbance, self.memory = self.airborne_disturbance, FIRST_MEMORY
 
     def advance(self, setpoint: float, seconds: float) -> None:

@@ -266,3 +266,12 @@ def test_a_higher_flare_lands_softly_on_an_altimeter_that_reads_high():
     flight = hovering(4.0, controller=controller_for(flare_height=1.2), params=params)
     flight.fly(8, 0.0)
     assert flight.sim.touchdowns[0][1] < 0.45
+
+
+def test_a_touchdown_is_no_mismatch():
+    flight, worst = hovering(params=replace(LAGGY, altitude_offset=0.9)), 0.0
+    for setpoint in [0.0] * 40 + [2.0] * 20:
+        flight.fly(0.1, setpoint)
+        worst = max(worst, flight.controller.mismatch)
+    assert flight.sim.touchdowns[0][1] > 1.0
+    assert 0.0 < worst < 0.6
