@@ -42,7 +42,7 @@ jobs:
           export PIP_CONSTRAINT=/tmp/constraints.txt
           rosdep update --rosdistro ${{ matrix.distro }}
           rosdep install --from-paths src --ignore-src -y --rosdistro ${{ matrix.distro }}
-          pip install pyulog 'pytest>=7,<8' 'matplotlib>=3.6'
+          pip install pyulog daqp 'pytest>=7,<8' 'matplotlib>=3.6'
       - name: Build and test
         run: |
           source /opt/ros/${{ matrix.distro }}/setup.bash

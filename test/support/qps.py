@@ -1,7 +1,7 @@
 """Parametric QPs to test with, and references that share no code with the explicit solver."""
 
-import daqp
 import numpy as np
+import pytest
 from scipy.linalg import null_space
 from scipy.optimize import linprog
 
@@ -76,6 +76,7 @@ def soft_landing_qp(blocks=(2, 6, 12), penalty=1e4, ceiling=6.0):
 
 def reference_move(qp, x, slack=0.0):
     """The first move by DAQP with every limit loosened by `slack`, or None if infeasible."""
+    daqp = pytest.importorskip("daqp", reason="daqp has no rosdep key: pip install daqp")
     limits = qp.w + qp.S @ x + slack
     used = qp.G.any(axis=1)
     if np.any(limits[~used] < 0):
