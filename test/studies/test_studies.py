@@ -13,7 +13,7 @@ def test_random_vehicles_learn_laws_that_fly_like_those_of_their_true_dynamics()
     assert np.median([run.cost_ratio for run in runs]) < 1.05
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", [*range(12), 163])  # 163 is safe on its nominal predictor alone
 def test_no_law_passes_and_then_has_an_accident(seed):
     run = verdicts.run(seed)
     assert not (run.passed and run.outcome == verdicts.ACCIDENT)

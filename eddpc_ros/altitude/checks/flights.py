@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from operator import attrgetter
 
 from eddpc_ros.altitude.checks.loop import advice_for
 from eddpc_ros.altitude.checks.mission import Leg, Trace, fly, measure, standard_legs
@@ -27,7 +28,7 @@ def legs_for(law: Law) -> list[Leg]:
 def predicted_flights(law: Law, nominal: Predictor, resamples: Sequence[Predictor]) -> list[Trace]:
     """The standard flight on the nominal predictor, then on the resamples at each extreme."""
     extremes = [
-        pick(resamples, key=lambda predictor: getattr(predictor, name))
+        pick(resamples, key=attrgetter(name))
         for name in ("gain", "hover", "latency", "drag")
         for pick in ((min, max) if resamples else ())
     ]
@@ -67,15 +68,18 @@ def check_flights(spec: ControllerSpec, traces: Sequence[Trace]) -> Check:
     )
 
 
-def check_mass(law: Law, predictor: Predictor) -> Check:
+def check_mass(law: Law, nominal: Predictor, resamples: Sequence[Predictor]) -> Check:
     """No vehicle weighs next time what it did in the log: a wrong mass must cause no accident."""
     controller = AltitudeController(law, allow_unchecked=True)
     period, envelope = controller.sample_time, controller.spec.envelope
-    heavier = min(MASS_ERROR, 0.5 * (controller.vehicle.max_thrust / predictor.hover - 1.0))
+    heavier = min(MASS_ERROR, 0.5 * (controller.vehicle.max_thrust / nominal.hover - 1.0))
     take_off, climb, descent, landing = legs_for(law)
     from_the_top = take_off, climb, replace(landing, seconds=descent.seconds + landing.seconds)
     accidents = []
-    for payload in (-MASS_ERROR, max(heavier, 0.0)):
+    slowest = max(resamples, key=attrgetter("latency"))
+    drag, gains = min(p.drag for p in resamples), [p.gain for p in resamples]
+    for payload, gain in ((-MASS_ERROR, max(gains)), (max(heavier, 0.0), min(gains))):
+        predictor = replace(slowest, gain=gain, hover=nominal.hover, drag=drag)
         controller.reset(airborne=False)
         legs = [replace(leg, payload=payload) for leg in from_the_top]
         flown = measure(fly(controller.step, PredictedPlant(predictor, period), legs, period))
@@ -85,7 +89,7 @@ def check_mass(law: Law, predictor: Predictor) -> Check:
         "mass",
         "fail" if accidents else "pass",
         "sampled test",
-        "the whole controller on the learned predictor, made lighter and heavier",
+        "the whole controller on the worst mix of the resampled predictors, lighter and heavier",
         " and ".join(accidents) or f"flies and lands with {-MASS_ERROR:.0%} to {heavier:+.0%} mass",
         advice_for(controller.spec) if accidents else "",
     )

@@ -57,7 +57,7 @@ def check_law(law: Law, nominal: Predictor, resamples: Sequence[Predictor]) -> O
         check_robustness(law, spec, resamples),
         check_certificate(law, spec, nominal),
         check_flights(spec, traces),
-        check_mass(law, nominal),
+        check_mass(law, nominal, resamples),
         *paper_tests(law),
     )
     return Outcome(spec, checks, traces)
