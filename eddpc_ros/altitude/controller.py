@@ -208,11 +208,6 @@ class AltitudeController:
         self._thrust = min(scale * other._thrust, ours.max_thrust)
         self._blend = None if other._thrust > 0.0 else 0.0
 
-    def shift_altitude(self, delta: float) -> None:
-        """Follow a jump of `delta` metres in the measured altitude."""
-        self._estimator.altitude += delta
-        self._sequencer.start_altitude += delta
-
     @property
     def phase(self) -> Phase:
         return self._sequencer.phase
