@@ -52,6 +52,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except EddpcError as error:
         print(f"eddpc: {error}", file=sys.stderr)
         return error.exit_status
+    except ModuleNotFoundError as error:  # after `pip install --no-deps` on a flying computer
+        print(f"eddpc: {error}: install eddpc_ros with its dependencies", file=sys.stderr)
+        return 2
     except BrokenPipeError:
         # Without this, Python complains again when it flushes standard output at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -1,5 +1,7 @@
 """learn, verify, simulate and sweep, as a user runs them."""
 
+import subprocess
+import sys
 from dataclasses import replace
 from pathlib import Path
 
@@ -39,6 +41,17 @@ def test_every_command_has_help(command, capsys):
     with pytest.raises(SystemExit, match="0"):
         main([command, "--help"])
     assert COMMANDS[command][:30] in capsys.readouterr().out
+
+
+def test_without_scipy_learning_says_so_and_export_still_works():
+    program = "import sys; sys.modules['scipy'] = None; import eddpc_ros.__main__"
+    learn, export = (
+        subprocess.run([sys.executable, "-c", program, *words], capture_output=True, text=True)
+        for words in (["learn", "flight.csv"], ["export", "good.json"])
+    )
+    assert (learn.returncode, export.returncode) == (2, 0)
+    assert "scipy" in learn.stderr
+    assert "Traceback" not in learn.stderr
 
 
 def test_learn_writes_a_law_that_flies_with_flags_winning_over_the_config(eddpc):
