@@ -54,7 +54,7 @@ class AltitudeController:
         )
         self._fading = math.exp(-spec.sample_time / BLEND_TIME)
         self._ramp_rate = math.inf if spec.method == "paper" else 1.0 / spec.envelope.ramp_time
-        self._weight = spec.vehicle.gain * spec.vehicle.hover
+        self._weight = spec.vehicle.weight
         self._range = spec.envelope.min_thrust, spec.vehicle.max_thrust
         self._estimator = Estimator(spec.estimator, spec.sample_time)
         self._sequencer = Sequencer(spec, self._estimator)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 import numpy as np
 
@@ -77,7 +77,7 @@ def _as_printed(vehicle: Vehicle) -> Vehicle:
     hover = vehicle.mass * GRAVITY if vehicle.unit == "N" and vehicle.mass else vehicle.hover
     if hover >= vehicle.max_thrust:
         raise InputError(f"{vehicle.max_thrust:g} N cannot lift {vehicle.mass:g} kg: check both")
-    return Vehicle(**{**asdict(vehicle), "hover": hover, "gain": GRAVITY / hover})
+    return replace(vehicle, hover=hover, gain=GRAVITY / hover)
 
 
 def _input_energy(flight: FlightData, predictor: Predictor) -> float:

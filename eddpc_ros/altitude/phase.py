@@ -46,7 +46,7 @@ class Sequencer:
         self._printed = spec.method == "paper"
         self._least = spec.vehicle.acceleration(spec.envelope.min_thrust)
         self._sinking = -SINKING * spec.envelope.touchdown_speed
-        self._weight = spec.vehicle.gain * spec.vehicle.hover
+        self._weight = spec.vehicle.weight
         self.airborne_disturbance, self.memory = 0.0, FIRST_MEMORY
         self.begin(IDLE)
 

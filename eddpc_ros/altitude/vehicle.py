@@ -21,6 +21,11 @@ class Vehicle:
     hover: float
     gain: float
 
+    @property
+    def weight(self) -> float:
+        """The acceleration that hover thrust is worth, in m/s²."""
+        return self.gain * self.hover
+
     def acceleration(self, upward_thrust: float) -> float:
         """The acceleration in m/s² that this much upward thrust commands."""
         return self.gain * (upward_thrust - self.hover)

@@ -99,7 +99,7 @@ def _controller(spec: ControllerSpec, precision: str, law_operations: int) -> di
         "MAX_THRUST": _rounded_down(vehicle.max_thrust, precision),
         "HOVER": vehicle.hover,
         "GAIN": vehicle.gain,
-        "WEIGHT": vehicle.gain * vehicle.hover,
+        "WEIGHT": vehicle.weight,
     }
     template = (files("eddpc_ros.export") / "templates" / "controller.c.in").read_text("utf-8")
     used = set(re.findall(r"\b[A-Z_]+\b", template))

@@ -30,7 +30,7 @@ def predicted_flights(law: Law, nominal: Predictor, resamples: Sequence[Predicto
     extremes = [
         pick(resamples, key=attrgetter(name))
         for name in ("gain", "hover", "latency", "drag")
-        for pick in ((min, max) if resamples else ())
+        for pick in (min, max)
     ]
     controller, legs = AltitudeController(law, allow_unchecked=True), legs_for(law)
     period, traces = controller.sample_time, []

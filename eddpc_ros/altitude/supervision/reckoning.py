@@ -28,7 +28,7 @@ class HoverGauge:
 
     def __init__(self, controller: AltitudeController, hover: float | None, speed: float) -> None:
         predictor = controller.law.metadata.get("predictor", {}).get("nominal", {})
-        self.weight = controller.vehicle.gain * controller.vehicle.hover  # m/s²
+        self.weight = controller.vehicle.weight  # m/s²
         self.drag = max(predictor.get("drag", 0.0), 0.0)
         self.latency = predictor.get("lag", 0.0) + predictor.get("delay", 0.0)
         self._nominal = controller.vehicle.hover

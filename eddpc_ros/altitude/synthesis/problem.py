@@ -26,7 +26,7 @@ def plan_envelope(
     predictor: Predictor, vehicle: Vehicle, settings: Settings, briskness: float
 ) -> Envelope:
     """The pilot's limits, shrunk to what this vehicle's spare thrust can brake."""
-    spare, weight = vehicle.acceleration(vehicle.max_thrust), vehicle.gain * vehicle.hover
+    spare, weight = vehicle.acceleration(vehicle.max_thrust), vehicle.weight
     spare = min(spare, ACCELERATION * briskness)
     drop = (1.0 - settings.min_thrust_ratio) * weight
     touchdown = settings.touchdown_speed
