@@ -2,6 +2,7 @@
 
 import os
 import signal
+import time
 
 import pytest
 from support.process_tree import children, has_ended
@@ -23,11 +24,16 @@ PAPER = {"mass": 0.5, "max_thrust": 9.687}
 
 
 class Vehicle:
-    """Publishes level flights on `odom` and `thrust`, as fast as it can."""
+    """Publishes level flights on `odom` and `thrust`, at about ten times real time.
+
+    It waits for the learner to spin, and never floods it: DDS resends what overflowed only slowly.
+    """
 
     def __init__(self, ros, namespace=""):
         self.odometry = ros.publisher(Odometry, f"{namespace}/odom", qos.LOSSLESS)
         self.thrust = ros.publisher(WrenchStamped, f"{namespace}/thrust", qos.LOSSLESS)
+        reports = ros.listen(DiagnosticArray, "/diagnostics")
+        ros.spin_until(lambda: reports, "the learner's first report")
 
     def play(self, flight, start):
         for t, z, vz, thrust, *_ in zip(*flight.columns.values(), strict=True):
@@ -38,6 +44,7 @@ class Vehicle:
             command.wrench.force.z = float(thrust)
             self.odometry.publish(state)
             self.thrust.publish(command)
+            time.sleep(0.0025)
 
 
 def await_count(ros, reports, count):
