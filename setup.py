@@ -13,6 +13,8 @@ ROS_WHEELS = [
     "ros-nav-msgs~=5.3",
     "ros-std-srvs~=5.3",
     "ros-diagnostic-msgs~=5.3",
+    "ros-trajectory-msgs~=5.3",
+    "ros-tf2-msgs",
 ]
 
 setup(

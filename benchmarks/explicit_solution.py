@@ -21,12 +21,12 @@ from benchmarks import ppopt_peer
 from benchmarks.problems import paper_law, two_masses
 from benchmarks.table import Row, duration, timed
 from eddpc_ros.common import silent
-from eddpc_ros.design.budget import Budget
-from eddpc_ros.design.explicit import MAX_REGIONS, MAX_SECONDS, critical_regions, solve_explicit
-from eddpc_ros.design.least_distance import LeastDistance
-from eddpc_ros.design.qp import ParametricQP
-from eddpc_ros.design.walk import Cell
 from eddpc_ros.errors import SolverError
+from eddpc_ros.explicit.budget import Budget
+from eddpc_ros.explicit.least_distance import LeastDistance
+from eddpc_ros.explicit.qp import ParametricQP
+from eddpc_ros.explicit.solve import MAX_REGIONS, MAX_SECONDS, critical_regions, solve_explicit
+from eddpc_ros.explicit.walk import Cell
 
 
 def measure() -> Iterator[Row]:

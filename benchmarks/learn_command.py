@@ -12,7 +12,7 @@ from pathlib import Path
 from benchmarks.problems import VEHICLE
 from benchmarks.table import Row, duration, timed
 from eddpc_ros.errors import SolverError
-from eddpc_ros.logs.csv_writer import write_csv
+from eddpc_ros.logs.formats.csv.writer import write_csv
 from eddpc_sim import collect
 
 _SECONDS_ALLOWED = 5.0

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from eddpc_ros import Problem
 from eddpc_ros.common import Array
-from eddpc_ros.design.qp import ParametricQP
+from eddpc_ros.explicit.qp import ParametricQP
 from eddpc_ros.optional import require
 
 Controller = Callable[[Array], Array]

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from eddpc_ros.common import Array
-from eddpc_ros.design.qp import ParametricQP
+from eddpc_ros.explicit.qp import ParametricQP
 from eddpc_ros.optional import require
 
 require("cvxopt", "this benchmark")

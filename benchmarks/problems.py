@@ -18,7 +18,7 @@ from eddpc_ros.common import Array
 from eddpc_ros.design.condense import condense
 from eddpc_ros.design.formulate import formulate
 from eddpc_ros.design.predictor import Predictor
-from eddpc_ros.design.qp import ParametricQP
+from eddpc_ros.explicit.qp import ParametricQP
 from eddpc_ros.simulation import as_log
 from eddpc_ros.training import train
 from eddpc_sim import VehicleParams, collect

@@ -5,6 +5,7 @@ from __future__ import annotations
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from eddpc_ros import moved
 from eddpc_ros.errors import EddpcError, OutsideDomain
 
 if TYPE_CHECKING:
@@ -14,6 +15,8 @@ if TYPE_CHECKING:
     from eddpc_ros.law.law import Law
 
 __all__ = ["AltitudeController", "EddpcError", "Law", "OutsideDomain", "Problem", "learn"]
+
+moved.install()
 
 # Imported on first use, so that what flies never loads scipy or cvxpy.
 _HOMES = {

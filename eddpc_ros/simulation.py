@@ -8,8 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from eddpc_ros.altitude.checks.mission import Leg
-from eddpc_ros.altitude.identification.predictor import Predictor
 from eddpc_ros.altitude.vehicle import Vehicle
+from eddpc_ros.axis.model import AxisModel
 from eddpc_ros.common import GRAVITY, Array
 from eddpc_ros.logs.flight_log import FlightLog, Signal
 from eddpc_sim import Simulator, VehicleParams
@@ -41,7 +41,7 @@ class SimulatedPlant:
 
 
 def look_alike(
-    vehicle: Vehicle, predictor: Predictor
+    vehicle: Vehicle, predictor: AxisModel
 ) -> tuple[VehicleParams, Callable[[float], float]]:
     """A simulated vehicle like the one that a law was learned from, and its thrust in newtons.
 

@@ -10,12 +10,12 @@ from pathlib import Path
 
 from eddpc_ros.altitude.learning import learn_altitude
 from eddpc_ros.altitude.settings import Settings
-from eddpc_ros.certify.verdict import Verdict
 from eddpc_ros.common import Progress, silent
 from eddpc_ros.errors import ChecksFailed, InputError
 from eddpc_ros.flight_data import FlightData
 from eddpc_ros.law.file import looks_like_law
 from eddpc_ros.law.law import Law
+from eddpc_ros.law.verdict import Verdict
 from eddpc_ros.logs.flight_log import FlightLog
 from eddpc_ros.logs.prepare import prepare_flight
 

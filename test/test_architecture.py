@@ -16,12 +16,15 @@ LAYERS = (
     {"reproduce"},
     {"training", "simulation", "export", "bridge", "settings_file"},
     {"report"},
+    {"supervision"},
     {"altitude", "logs"},
+    {"axis"},
     {"certify"},
     {"design"},
+    {"explicit"},
     {"law"},
     {"files", "optional", "flight_data", "frames", "text_input"},
-    {"errors", "common"},
+    {"errors", "common", "moved"},
 )
 DEPTH = {part: depth for depth, layer in enumerate(LAYERS) for part in layer}
 ROS = re.compile(r"rclpy|launch(_ros)?|ament_\w+|\w+_(msgs|srvs|interfaces)")

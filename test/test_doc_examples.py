@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 from support.sim_laws import sim_law
 
-from eddpc_ros.logs.csv_writer import write_csv
+from eddpc_ros.logs.formats.csv.writer import write_csv
 from eddpc_sim import collect
 
 ROOT = Path(__file__).parent.parent

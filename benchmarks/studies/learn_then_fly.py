@@ -14,15 +14,15 @@ from benchmarks.studies.runs import (
 )
 from eddpc_ros.altitude.checks.flights import legs_for
 from eddpc_ros.altitude.checks.mission import Figures, Trace, measure
-from eddpc_ros.altitude.identification.predictor import Predictor
 from eddpc_ros.altitude.settings import Settings
 from eddpc_ros.altitude.synthesis.methods import design_robust
 from eddpc_ros.altitude.synthesis.tuning import BANDWIDTH, SPEED_WEIGHT
 from eddpc_ros.altitude.vehicle import Vehicle
-from eddpc_ros.certify.verdict import Verdict
+from eddpc_ros.axis.model import AxisModel
 from eddpc_ros.common import GRAVITY, Array
 from eddpc_ros.errors import EddpcError
 from eddpc_ros.law.law import Law
+from eddpc_ros.law.verdict import Verdict
 from eddpc_ros.simulation import as_log
 from eddpc_ros.training import train
 from eddpc_sim import VehicleParams, collect
@@ -66,7 +66,7 @@ def run(seed: int) -> Run:
 def true_law(params: VehicleParams) -> Law:
     """The same controller, designed from the simulator's own linear terms."""
     hover, gain = params.hover_thrust, 1.0 / params.mass
-    truth = Predictor(gain, hover, params.drag, params.motor_lag, params.delay, *params.noise)
+    truth = AxisModel(gain, hover, params.drag, params.motor_lag, params.delay, *params.noise)
     vehicle = Vehicle("", "N", params.max_thrust, params.mass, hover, gain)
     return design_robust(truth, vehicle, 1.0 / RATE, Settings())
 

@@ -19,8 +19,8 @@ from eddpc_ros.altitude.checks.flights import legs_for
 from eddpc_ros.altitude.checks.mission import measure
 from eddpc_ros.altitude.settings import METHODS, Settings
 from eddpc_ros.certify.lmi import COMMON, PER_REGION
-from eddpc_ros.certify.verdict import Verdict
 from eddpc_ros.errors import EddpcError
+from eddpc_ros.law.verdict import Verdict
 from eddpc_ros.simulation import as_log
 from eddpc_ros.training import train
 from eddpc_sim import collect

@@ -9,9 +9,9 @@ from eddpc_ros.altitude.estimator import Estimator
 from eddpc_ros.altitude.guidance import ABOVE_FLOOR, PrintedGuidance, RobustGuidance
 from eddpc_ros.altitude.phase import FIRST_MEMORY, HOLD, IDLE, STILL, TAKEOFF, Phase, Sequencer
 from eddpc_ros.altitude.spec import ControllerSpec
-from eddpc_ros.certify.verdict import Verdict
 from eddpc_ros.errors import ChecksFailed
 from eddpc_ros.law.law import Law
+from eddpc_ros.law.verdict import Verdict
 
 EARLY = 0.3  # of a sample; a call earlier than this gets the last thrust again
 MAX_GAP = 0.35  # s; after a longer gap, or a step back of MAX_REWIND, the estimator starts afresh

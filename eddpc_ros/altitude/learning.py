@@ -9,17 +9,17 @@ import numpy as np
 from eddpc_ros.altitude.checks.data import check_data
 from eddpc_ros.altitude.checks.evidence import data_evidence, describe_data, loop_evidence
 from eddpc_ros.altitude.checks.verification import check_law
-from eddpc_ros.altitude.identification.identify import identify
-from eddpc_ros.altitude.identification.predictor import Predictor
 from eddpc_ros.altitude.settings import Settings
 from eddpc_ros.altitude.synthesis.methods import design_printed, design_robust
 from eddpc_ros.altitude.synthesis.tuning import Doubt
 from eddpc_ros.altitude.vehicle import Vehicle
-from eddpc_ros.certify.verdict import Verdict
+from eddpc_ros.axis.identification.identify import identify
+from eddpc_ros.axis.model import AxisModel
 from eddpc_ros.common import GRAVITY, Progress, silent
 from eddpc_ros.errors import ChecksFailed, InputError
 from eddpc_ros.flight_data import FlightData
 from eddpc_ros.law.law import Law
+from eddpc_ros.law.verdict import Verdict
 
 RATES = (10.0, 200.0)  # Hz
 
@@ -80,6 +80,6 @@ def _as_printed(vehicle: Vehicle) -> Vehicle:
     return replace(vehicle, hover=hover, gain=GRAVITY / hover)
 
 
-def _input_energy(flight: FlightData, predictor: Predictor) -> float:
+def _input_energy(flight: FlightData, predictor: AxisModel) -> float:
     surplus = (s.command * s.cos_tilt - predictor.hover for s in flight.segments)
     return predictor.gain**2 * float(sum(part @ part for part in surplus))

@@ -12,10 +12,10 @@ import numpy as np
 
 from eddpc_ros.altitude.learning import learn_altitude
 from eddpc_ros.altitude.settings import Settings
-from eddpc_ros.certify.verdict import Verdict
 from eddpc_ros.errors import InputError, ProblemTooLarge, SolverError
 from eddpc_ros.flight_data import FlightData
 from eddpc_ros.law.law import Law
+from eddpc_ros.law.verdict import Verdict
 
 MAX_TRIALS = 200
 DEFAULT_GRIDS: dict[str, dict[str, Sequence[Any]]] = {

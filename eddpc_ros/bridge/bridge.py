@@ -5,13 +5,13 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from eddpc_ros.altitude.supervision.mode import Mode
 from eddpc_ros.bridge.autopilots import recognise
 from eddpc_ros.bridge.connection import Connection, Odometry, PilotThrottle
 from eddpc_ros.bridge.handover import Stage
 from eddpc_ros.bridge.link import Link, mavlink
 from eddpc_ros.bridge.settings import BridgeSettings
 from eddpc_ros.common import Progress, silent
+from eddpc_ros.supervision.mode import Mode
 
 HEARTBEAT_PERIOD = 1.0  # s
 TILT_TIMEOUT = 0.5  # s, after which the vehicle is levelled

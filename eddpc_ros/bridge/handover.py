@@ -13,11 +13,11 @@ from __future__ import annotations
 import math
 from enum import Enum
 
-from eddpc_ros.altitude.supervision.mode import Mode
 from eddpc_ros.bridge import frames
 from eddpc_ros.bridge.settings import BridgeSettings
 from eddpc_ros.bridge.telemetry import STATE_TIMEOUT, STATUS_TIMEOUT, Telemetry
 from eddpc_ros.bridge.uplink import Uplink
+from eddpc_ros.supervision.mode import Mode
 
 IDLE = 0.02  # throttle up to which a command means "motors idle"
 AT_REST = 1.0  # m/s; wide, because the estimate runs off after a touchdown

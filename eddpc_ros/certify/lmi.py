@@ -17,9 +17,9 @@ from typing import Any
 import numpy as np
 from scipy.linalg import solve_discrete_lyapunov
 
-from eddpc_ros.certify.verdict import Check
 from eddpc_ros.common import Array
 from eddpc_ros.law.law import Law
+from eddpc_ros.law.verdict import Check
 
 COMMON, PER_REGION = "paper's common LMI", "paper's per-region LMI"
 MAX_PER_REGION = 16  # distinct matrices; the second test has one inequality for each pair

@@ -16,10 +16,10 @@ from eddpc_ros.altitude.settings import METHODS
 from eddpc_ros.common import Array
 from eddpc_ros.errors import ChecksFailed, MissingDependency
 from eddpc_ros.law.law import Law
-from eddpc_ros.nodes import sim_parameters
 from eddpc_ros.nodes.executables import require_ros
 from eddpc_ros.nodes.processes import run_nodes
-from eddpc_ros.nodes.sim_parameters import FLIGHT_BAG, FLIGHT_CSV, MISSION_CSV, PAPER
+from eddpc_ros.nodes.sim import parameters as sim_parameters
+from eddpc_ros.nodes.sim.parameters import FLIGHT_BAG, FLIGHT_CSV, MISSION_CSV, PAPER
 from eddpc_ros.report.flight_plot import plot_flight
 from eddpc_ros.report.page import write_report
 

@@ -5,11 +5,11 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
-from eddpc_ros.certify.verdict import Verdict
 from eddpc_ros.errors import ChecksFailed, InputError
 from eddpc_ros.export.c_source import MARK, PRECISIONS, to_c
 from eddpc_ros.files import check_replaceable, write_atomically
 from eddpc_ros.law.law import Law
+from eddpc_ros.law.verdict import Verdict
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import argparse
 
-from eddpc_ros.certify.verdict import Verdict
 from eddpc_ros.cli.console import show_progress
 from eddpc_ros.cli.log_options import add_log_options, log_options
 from eddpc_ros.cli.setting_options import add_setting_options, chosen_settings
 from eddpc_ros.cli.verdict_text import format_law
 from eddpc_ros.errors import ChecksFailed
 from eddpc_ros.files import refuse_overlap
+from eddpc_ros.law.verdict import Verdict
 from eddpc_ros.logs.read import read_log
 from eddpc_ros.report.page import check_report_destination, write_report
 from eddpc_ros.text_input import printable

@@ -5,8 +5,8 @@ from __future__ import annotations
 import textwrap
 
 from eddpc_ros.altitude.spec import ControllerSpec
-from eddpc_ros.certify.verdict import Check, Verdict
 from eddpc_ros.law.law import Law
+from eddpc_ros.law.verdict import Check, Verdict
 from eddpc_ros.text_input import printable
 
 _WIDTH = 100

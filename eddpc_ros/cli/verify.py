@@ -7,11 +7,11 @@ import argparse
 from eddpc_ros.altitude.checks.verification import check_against, verify
 from eddpc_ros.altitude.settings import Settings
 from eddpc_ros.certify.lmi import paper_tests
-from eddpc_ros.certify.verdict import Verdict
 from eddpc_ros.cli.log_options import add_log_options, log_options
 from eddpc_ros.cli.verdict_text import format_check, format_verdict
 from eddpc_ros.errors import ChecksFailed, InputError
 from eddpc_ros.law.law import Law
+from eddpc_ros.law.verdict import Verdict
 from eddpc_ros.logs.read import read_log
 from eddpc_ros.training import prepare
 

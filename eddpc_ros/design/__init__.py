@@ -1,1 +1,1 @@
-"""From data matrices to a predictor, a parametric QP and its explicit solution."""
+"""From data matrices to a predictor, a `Problem` and its parametric QP."""

@@ -8,8 +8,8 @@ from scipy.linalg import block_diag
 from eddpc_ros.common import Array
 from eddpc_ros.design.predictor import Predictor
 from eddpc_ros.design.problem import Problem
-from eddpc_ros.design.qp import AffineMap, ParametricQP
 from eddpc_ros.errors import InputError
+from eddpc_ros.explicit.qp import AffineMap, ParametricQP
 
 _WORST_CONDITION = 1e11  # rounding then still leaves about five digits of the law
 

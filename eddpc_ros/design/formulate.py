@@ -16,10 +16,10 @@ from eddpc_ros.design.excitation import checked_windows
 from eddpc_ros.design.paper import least_squares_step, paper_qp
 from eddpc_ros.design.predictor import Predictor
 from eddpc_ros.design.problem import Problem
-from eddpc_ros.design.qp import ParametricQP
 from eddpc_ros.design.robust import robust_step
 from eddpc_ros.design.terminal import lyapunov_weight, riccati_weight
 from eddpc_ros.errors import InputError
+from eddpc_ros.explicit.qp import ParametricQP
 
 DEFAULT_GAMMA = 1.0  # the paper's choice for its quadcopter
 

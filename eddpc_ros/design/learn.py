@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from numpy.typing import ArrayLike
 
 from eddpc_ros.common import Progress, silent
-from eddpc_ros.design.explicit import MAX_REGIONS, MAX_SECONDS, solve_explicit
 from eddpc_ros.design.formulate import formulate
 from eddpc_ros.design.problem import Problem
+from eddpc_ros.explicit.solve import MAX_REGIONS, MAX_SECONDS, solve_explicit
 from eddpc_ros.law.law import Law
 
 

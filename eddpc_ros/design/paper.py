@@ -16,7 +16,7 @@ from eddpc_ros.design.dataset import Dataset, Windows, side_by_side
 from eddpc_ros.design.hankel import accumulate, noise_basis
 from eddpc_ros.design.predictor import Predictor
 from eddpc_ros.design.problem import Problem
-from eddpc_ros.design.qp import ParametricQP
+from eddpc_ros.explicit.qp import ParametricQP
 
 
 def paper_qp(problem: Problem, windows: Windows, gamma: float) -> ParametricQP:

@@ -9,12 +9,12 @@ from dataclasses import dataclass, replace
 
 from eddpc_ros.errors import DataError
 from eddpc_ros.flight_data import DroppedSpan, FlightData, Segment
-from eddpc_ros.logs import sanity
-from eddpc_ros.logs.airborne import cut_blows, cut_ground_and_resets
-from eddpc_ros.logs.align import align, without_repeats
+from eddpc_ros.logs.cleaning import sanity
+from eddpc_ros.logs.cleaning.airborne import cut_blows, cut_ground_and_resets
+from eddpc_ros.logs.cleaning.align import align, without_repeats
+from eddpc_ros.logs.cleaning.resample import RATE_TOLERANCE, to_segment
+from eddpc_ros.logs.cleaning.track import GROUND, Track
 from eddpc_ros.logs.flight_log import NEVER_AIRBORNE, FlightLog
-from eddpc_ros.logs.resample import RATE_TOLERANCE, to_segment
-from eddpc_ros.logs.track import GROUND, Track
 
 MIN_SEGMENT = 1.0  # s
 

@@ -8,13 +8,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from eddpc_ros.errors import InputError
-from eddpc_ros.logs.bag.folder import MAGICS, METADATA
-from eddpc_ros.logs.bag.reader import read_bag
-from eddpc_ros.logs.csv_reader import read_csv
-from eddpc_ros.logs.dataflash_reader import read_dataflash
 from eddpc_ros.logs.flight_log import FlightLog
+from eddpc_ros.logs.formats.bag.folder import MAGICS, METADATA
+from eddpc_ros.logs.formats.bag.reader import read_bag
+from eddpc_ros.logs.formats.csv.reader import read_csv
+from eddpc_ros.logs.formats.dataflash import read_dataflash
+from eddpc_ros.logs.formats.ulog import read_ulog
 from eddpc_ros.logs.options import LogOptions
-from eddpc_ros.logs.ulog_reader import read_ulog
 from eddpc_ros.text_input import detect_encoding
 
 MAX_FILE_BYTES = 2 * 1024**3  # of a CSV, ULog or DataFlash file; bags are streamed at any size

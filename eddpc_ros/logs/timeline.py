@@ -7,8 +7,8 @@ from itertools import pairwise
 import numpy as np
 
 from eddpc_ros.common import Array
+from eddpc_ros.logs.cleaning.smoothing import moving_mean, spread
 from eddpc_ros.logs.flight_log import Signal
-from eddpc_ros.logs.smoothing import moving_mean, spread
 
 JUMP_BACK = 0.5  # s; a larger step back starts a new pass, a smaller one is a message out of order
 OFF_PACE = 0.15  # a stretch whose stamps come this much faster or slower has another rate

@@ -29,7 +29,7 @@ def _start(name: str) -> int:
         signal.signal(number, lambda *_: os._exit(0))
     try:
         require_ros("this node")
-        return import_module(f"eddpc_ros.nodes.{name}").main()
+        return import_module(f"eddpc_ros.nodes.{name}.node").main()
     except EddpcError as error:
         print(f"eddpc_{name}: {error}", file=sys.stderr)
         return error.exit_status

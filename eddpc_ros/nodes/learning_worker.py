@@ -8,9 +8,9 @@ import threading
 from contextlib import suppress
 from multiprocessing.connection import Connection
 
-from eddpc_ros.certify.verdict import Verdict
 from eddpc_ros.common import Progress
 from eddpc_ros.errors import ChecksFailed, EddpcError
+from eddpc_ros.law.verdict import Verdict
 from eddpc_ros.logs.read import read_log
 from eddpc_ros.nodes.learning_job import Outcome, Request
 from eddpc_ros.training import store, train

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from eddpc_ros.common import Array
-from eddpc_ros.design.slices import slice_polygons
+from eddpc_ros.explicit.slices import slice_polygons
 from eddpc_ros.law.law import Law
 from eddpc_ros.report.style import BLUE, INK, RED, legend_above
 

@@ -7,10 +7,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from eddpc_ros.certify.lmi import paper_tests
-from eddpc_ros.certify.verdict import Verdict
 from eddpc_ros.errors import EddpcError, LawFileError
 from eddpc_ros.files import check_replaceable, write_atomically
 from eddpc_ros.law.law import Law
+from eddpc_ros.law.verdict import Verdict
 from eddpc_ros.report import altitude_sections, general_sections
 from eddpc_ros.report.flight_plot import FLIGHT_SIZE, Columns, draw_flight
 from eddpc_ros.report.markup import Html, join, picture, plain, section, table, tag

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 
-from eddpc_ros.certify.verdict import Check, Verdict
+from eddpc_ros.law.verdict import Check, Verdict
 from eddpc_ros.report.markup import Html, section, tag, tiles
 
 _URGENCY = ("fail", "warn", "pass", "info")

@@ -10,11 +10,11 @@ from scipy.linalg import solve_discrete_lyapunov
 from eddpc_ros.common import Array
 from eddpc_ros.design.condense import condense
 from eddpc_ros.design.dataset import Dataset, average_experiments
-from eddpc_ros.design.explicit import solve_explicit
 from eddpc_ros.design.paper import least_squares_step
 from eddpc_ros.design.predictor import Predictor
 from eddpc_ros.design.problem import Problem
 from eddpc_ros.design.terminal import riccati_weight
+from eddpc_ros.explicit.solve import solve_explicit
 from eddpc_ros.law.law import Law
 
 Controller = Callable[[Array], Array]

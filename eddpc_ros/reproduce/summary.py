@@ -7,8 +7,8 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from eddpc_ros.certify.lmi import COMMON, contraction, paper_tests
-from eddpc_ros.certify.verdict import Verdict
 from eddpc_ros.common import Array
+from eddpc_ros.law.verdict import Verdict
 from eddpc_ros.reproduce import benchmark
 from eddpc_ros.reproduce.experiments import GAMMA, Results
 from eddpc_ros.reproduce.quadcopter import ALTITUDE, BAND, SECONDS, Trial

@@ -21,9 +21,9 @@ from eddpc_ros.altitude.learning import learn_altitude
 from eddpc_ros.altitude.settings import Settings
 from eddpc_ros.altitude.spec import ControllerSpec
 from eddpc_ros.certify.lmi import COMMON
-from eddpc_ros.certify.verdict import Verdict
 from eddpc_ros.errors import ChecksFailed
 from eddpc_ros.law.law import Law
+from eddpc_ros.law.verdict import Verdict
 from eddpc_ros.simulation import as_log
 from eddpc_ros.training import prepare, train
 from eddpc_sim import collect

@@ -6,8 +6,8 @@ import pytest
 from pymavlink.dialects.v20.ardupilotmega import MAV_CMD_COMPONENT_ARM_DISARM, MAV_CMD_DO_SET_MODE
 from support.mavlink_peer import VEHICLE, ArduCopterPeer, Px4Peer
 
-from eddpc_ros.altitude.supervision.mode import Mode
 from eddpc_ros.bridge.handover import Stage
+from eddpc_ros.supervision.mode import Mode
 
 
 def test_commands_alone_neither_arm_nor_switch_nor_reach_the_autopilot(rig, kind):

@@ -18,7 +18,7 @@ from support.mavlink_peer import VEHICLE, ArduCopterPeer, Px4Peer
 
 from eddpc_ros.frames import odometry_state, stamp_ns
 from eddpc_ros.nodes import qos
-from eddpc_ros.nodes.mavlink_parameters import PARAMETERS
+from eddpc_ros.nodes.mavlink.parameters import PARAMETERS
 from eddpc_sim import AltitudePD
 
 

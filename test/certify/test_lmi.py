@@ -10,8 +10,8 @@ import pytest
 
 from eddpc_ros import Law
 from eddpc_ros.certify import lmi
-from eddpc_ros.certify.verdict import Verdict
 from eddpc_ros.law.region import Region
+from eddpc_ros.law.verdict import Verdict
 
 SHEARS = np.array([[[1.0, 1.0], [0.0, 1.0]], [[1.0, 0.0], [1.0, 1.0]]])
 # Scaled by s, this pair is stable under any switching for s < 1, but has a common

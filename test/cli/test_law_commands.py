@@ -10,7 +10,7 @@ from support.sim_laws import PAPER, sim_law
 
 from eddpc_ros import AltitudeController, Law
 from eddpc_ros.cli.main import COMMANDS, main
-from eddpc_ros.logs.csv_writer import write_csv
+from eddpc_ros.logs.formats.csv.writer import write_csv
 from eddpc_sim import collect
 
 FACTS = ["--mass", "0.5", "--max-thrust", "9.687"]

@@ -15,8 +15,8 @@ from support import law_reader
 from support.qps import answer, random_qp
 
 from eddpc_ros import Law
-from eddpc_ros.design.explicit import solve_explicit
 from eddpc_ros.errors import InputError, LawFileError
+from eddpc_ros.explicit.solve import solve_explicit
 from eddpc_ros.law.file import MAX_BYTES, looks_like_law
 
 NOTES = {"name": 'Zoë\'s "drone" 🚁\n', "flags": [True, None, 1], "empty": {}, "zero": -0.0}

@@ -8,9 +8,9 @@ from support import law_reader
 from support.qps import answer, degenerate_qp, random_qp, soft_landing_qp, walk_to_facets
 
 from eddpc_ros import Law, OutsideDomain
-from eddpc_ros.design import search_tree
-from eddpc_ros.design.explicit import solve_explicit
 from eddpc_ros.errors import InputError
+from eddpc_ros.explicit import search_tree
+from eddpc_ros.explicit.solve import solve_explicit
 from eddpc_ros.law.region import Region
 
 

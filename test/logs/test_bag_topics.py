@@ -8,7 +8,7 @@ from support.bag_files import DEFINITIONS, Messages
 from support.logged_flights import assert_whole, fly
 
 from eddpc_ros.errors import DataError
-from eddpc_ros.logs.bag_writer import BagWriter
+from eddpc_ros.logs.formats.bag.writer import BagWriter
 from eddpc_ros.logs.options import LogOptions
 from eddpc_ros.logs.prepare import prepare_flight
 from eddpc_ros.logs.read import read_log

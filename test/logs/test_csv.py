@@ -11,7 +11,7 @@ from support.logged_flights import assert_whole, fly
 
 from eddpc_ros.errors import InputError
 from eddpc_ros.logs import flight_log, read
-from eddpc_ros.logs.csv_writer import write_csv
+from eddpc_ros.logs.formats.csv.writer import write_csv
 from eddpc_ros.logs.options import LogOptions
 from eddpc_ros.logs.prepare import prepare_flight
 from eddpc_ros.logs.read import read_log

@@ -6,7 +6,7 @@ import pytest
 from support.logged_flights import fly, mission
 
 from eddpc_ros.cli.main import main
-from eddpc_ros.logs.csv_writer import write_csv
+from eddpc_ros.logs.formats.csv.writer import write_csv
 
 
 @pytest.fixture

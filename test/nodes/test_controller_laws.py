@@ -4,7 +4,7 @@ import pytest
 from support.controller_probe import ControllerProbe
 from support.sim_laws import PAPER, SLUGGISH, sim_law
 
-from eddpc_ros.nodes.law_gate import MAX_TOPIC_LAW
+from eddpc_ros.nodes.controller.law_gate import MAX_TOPIC_LAW
 
 # isort: split
 from std_msgs.msg import String

@@ -7,7 +7,7 @@ from support.controller_probe import ControllerProbe
 from support.sim_laws import PAPER
 
 from eddpc_ros.nodes import qos
-from eddpc_ros.nodes.controller_parameters import PARAMETERS
+from eddpc_ros.nodes.controller.parameters import PARAMETERS
 
 # isort: split
 from rcl_interfaces.srv import DescribeParameters

@@ -5,8 +5,8 @@ from support.sim_laws import sim_law
 
 from eddpc_ros.altitude.controller import AltitudeController
 from eddpc_ros.errors import InputError, LawFileError
-from eddpc_ros.nodes.controller_parameters import PARAMETERS
-from eddpc_ros.nodes.law_gate import LawGate
+from eddpc_ros.nodes.controller.law_gate import LawGate
+from eddpc_ros.nodes.controller.parameters import PARAMETERS
 
 
 def gate(name="/eddpc_controller", **given):

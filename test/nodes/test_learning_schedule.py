@@ -1,6 +1,6 @@
 """When the learner starts by itself."""
 
-from eddpc_ros.nodes.learning_schedule import Schedule
+from eddpc_ros.nodes.learner.schedule import Schedule
 
 
 def feed(schedule, start, seconds, command, now=0.0):

@@ -10,7 +10,7 @@ pytest.importorskip("rclpy", reason="needs ROS 2 or the rclpy wheels")
 from nav_msgs.msg import Odometry
 from rclpy.serialization import serialize_message
 
-from eddpc_ros.nodes.raw_odometry import read_odometry
+from eddpc_ros.nodes.controller.raw_odometry import read_odometry
 
 
 def random_odometry(frame_id, child_frame_id):

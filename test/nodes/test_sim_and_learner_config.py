@@ -6,7 +6,8 @@ from pathlib import Path
 import pytest
 import yaml
 
-from eddpc_ros.nodes import learner_parameters, sim_parameters
+from eddpc_ros.nodes.learner import parameters as learner_parameters
+from eddpc_ros.nodes.sim import parameters as sim_parameters
 
 CONFIG = Path(__file__).parents[2] / "config"
 

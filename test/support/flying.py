@@ -6,10 +6,10 @@ from functools import cache
 import numpy as np
 
 from eddpc_ros.altitude.controller import AltitudeController
-from eddpc_ros.altitude.identification.predictor import Predictor
 from eddpc_ros.altitude.settings import Settings
 from eddpc_ros.altitude.synthesis.methods import design_robust
 from eddpc_ros.altitude.vehicle import Vehicle
+from eddpc_ros.axis.model import AxisModel
 from eddpc_sim import Simulator, VehicleParams
 
 LAGGY = VehicleParams(mass=1.2, max_thrust=24.0, motor_lag=0.05, delay=0.03, drag=0.2)
@@ -18,7 +18,7 @@ HEAVY = replace(LAGGY, max_thrust=1.2 * 1.2 * 9.81)
 
 def true_predictor(params):
     linear = params.drag, params.motor_lag, params.delay
-    return Predictor(1 / params.mass, params.mass * 9.81, *linear, *params.noise)
+    return AxisModel(1 / params.mass, params.mass * 9.81, *linear, *params.noise)
 
 
 @cache

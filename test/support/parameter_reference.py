@@ -9,7 +9,7 @@ NODES = ("controller", "learner", "mavlink", "sim")
 
 
 def parameters(node):
-    return import_module(f"eddpc_ros.nodes.{node}_parameters").PARAMETERS
+    return import_module(f"eddpc_ros.nodes.{node}.parameters").PARAMETERS
 
 
 def _shown(value):

@@ -6,7 +6,7 @@ from scipy.linalg import null_space
 from scipy.optimize import linprog
 
 from eddpc_ros import OutsideDomain
-from eddpc_ros.design.qp import AffineMap, ParametricQP
+from eddpc_ros.explicit.qp import AffineMap, ParametricQP
 
 
 def make_qp(H, F, G, w, S, lower, upper, f=None, inputs=1):

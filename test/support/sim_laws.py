@@ -3,7 +3,7 @@
 from functools import cache
 
 from eddpc_ros.altitude.settings import Settings
-from eddpc_ros.certify.verdict import Verdict
+from eddpc_ros.law.verdict import Verdict
 from eddpc_ros.simulation import as_log
 from eddpc_ros.training import train
 from eddpc_sim import VehicleParams, collect

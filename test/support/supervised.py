@@ -3,9 +3,9 @@
 from support.faults import Flight, Point, Sample
 
 from eddpc_ros.altitude.controller import AltitudeController
-from eddpc_ros.altitude.supervision.supervisor import Supervisor
 from eddpc_ros.errors import InputError
 from eddpc_ros.frames import vertical_motion
+from eddpc_ros.supervision.supervisor import Supervisor
 from eddpc_sim import Simulator, VehicleParams
 from eddpc_sim.pilot import Pilot
 

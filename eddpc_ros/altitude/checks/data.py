@@ -6,13 +6,13 @@ import math
 
 import numpy as np
 
-from eddpc_ros.altitude.identification.identify import Identification, identify
-from eddpc_ros.altitude.identification.prediction import HORIZON, Prediction
-from eddpc_ros.altitude.identification.predictor import Predictor
-from eddpc_ros.certify.verdict import Check, Status
+from eddpc_ros.axis.identification.identify import Identification, identify
+from eddpc_ros.axis.identification.prediction import HORIZON, Prediction
+from eddpc_ros.axis.model import AxisModel
 from eddpc_ros.common import GRAVITY
 from eddpc_ros.errors import DataError
 from eddpc_ros.flight_data import FlightData
+from eddpc_ros.law.verdict import Check, Status
 
 # Each pair is where a check warns, and where it fails.
 SECONDS = (10.0, 6.0)
@@ -108,7 +108,7 @@ def _excitation(flight: FlightData, learned: Identification) -> Check:
     )
 
 
-def _physics(predictor: Predictor, mass: float | None) -> Check:
+def _physics(predictor: AxisModel, mass: float | None) -> Check:
     weight = predictor.weight / GRAVITY
     finding = (
         f"hovers at {predictor.hover:.3g}, gains {predictor.gain:.3g} m/s² per unit of thrust "
@@ -183,7 +183,7 @@ def check_prediction(prediction: Prediction, speed_noise: float, model: str) -> 
     )
 
 
-def _saturation(flight: FlightData, predictor: Predictor, max_thrust: float) -> Check:
+def _saturation(flight: FlightData, predictor: AxisModel, max_thrust: float) -> Check:
     commands = np.concatenate([segment.command for segment in flight.segments]) / max_thrust
     share = float(np.mean((commands <= 0.005) | (commands >= 0.995)))
     spare = max_thrust / abs(predictor.hover) - 1.0

@@ -10,13 +10,13 @@ import numpy as np
 
 from eddpc_ros.altitude.checks.loop import as_figures, hover_plane, hover_region, linear_loop
 from eddpc_ros.altitude.checks.mission import Trace
-from eddpc_ros.altitude.identification.prediction import HORIZON, Prediction
-from eddpc_ros.altitude.identification.predictor import Predictor
 from eddpc_ros.altitude.spec import ControllerSpec
-from eddpc_ros.certify.verdict import Check
+from eddpc_ros.axis.identification.prediction import HORIZON, Prediction
+from eddpc_ros.axis.model import AxisModel
 from eddpc_ros.design.hankel import fingerprint
 from eddpc_ros.flight_data import FlightData
 from eddpc_ros.law.law import Law
+from eddpc_ros.law.verdict import Check
 
 _POINTS = 1000  # of any one curve
 
@@ -55,7 +55,7 @@ def data_evidence(flight: FlightData, prediction: Prediction) -> dict[str, Any]:
 def loop_evidence(
     law: Law,
     spec: ControllerSpec,
-    predictor: Predictor,
+    predictor: AxisModel,
     certificate: Check,
     traces: Sequence[Trace],
 ) -> dict[str, Any]:

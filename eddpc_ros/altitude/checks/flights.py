@@ -10,10 +10,10 @@ from eddpc_ros.altitude.checks.loop import advice_for
 from eddpc_ros.altitude.checks.mission import Leg, Trace, fly, measure, standard_legs
 from eddpc_ros.altitude.checks.predicted_plant import PredictedPlant
 from eddpc_ros.altitude.controller import AltitudeController
-from eddpc_ros.altitude.identification.predictor import Predictor
 from eddpc_ros.altitude.spec import ControllerSpec
-from eddpc_ros.certify.verdict import Check
+from eddpc_ros.axis.model import AxisModel
 from eddpc_ros.law.law import Law
+from eddpc_ros.law.verdict import Check
 
 MASS_ERROR = 0.25  # of the mass; heavier only as far as half the spare thrust goes
 HARD_LANDING = 0.7  # m/s above the touchdown speed
@@ -25,7 +25,7 @@ def legs_for(law: Law) -> list[Leg]:
     return standard_legs(ControllerSpec.of(law).envelope, 1.0 / min(max(briskness, 0.05), 1.0))
 
 
-def predicted_flights(law: Law, nominal: Predictor, resamples: Sequence[Predictor]) -> list[Trace]:
+def predicted_flights(law: Law, nominal: AxisModel, resamples: Sequence[AxisModel]) -> list[Trace]:
     """The standard flight on the nominal predictor, then on the resamples at each extreme."""
     extremes = [
         pick(resamples, key=attrgetter(name))
@@ -68,7 +68,7 @@ def check_flights(spec: ControllerSpec, traces: Sequence[Trace]) -> Check:
     )
 
 
-def check_mass(law: Law, nominal: Predictor, resamples: Sequence[Predictor]) -> Check:
+def check_mass(law: Law, nominal: AxisModel, resamples: Sequence[AxisModel]) -> Check:
     """No vehicle weighs next time what it did in the log: a wrong mass must cause no accident."""
     controller = AltitudeController(law, allow_unchecked=True)
     period, envelope = controller.sample_time, controller.spec.envelope

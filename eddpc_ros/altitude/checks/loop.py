@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 
 from eddpc_ros.altitude.checks.data import grade, worst
-from eddpc_ros.altitude.identification.predictor import Predictor
 from eddpc_ros.altitude.spec import ControllerSpec
 from eddpc_ros.altitude.synthesis.linear_loop import estimator_model, plant_model, static_model
+from eddpc_ros.axis.model import AxisModel
 from eddpc_ros.certify.lyapunov import Ellipse, Piece, certify_linear, certify_planar
 from eddpc_ros.certify.margins import Loop, Margins
-from eddpc_ros.certify.verdict import Check
 from eddpc_ros.common import Array
-from eddpc_ros.design.slices import slice_polygons
+from eddpc_ros.explicit.slices import slice_polygons
 from eddpc_ros.law.law import Law
 from eddpc_ros.law.region import Region
+from eddpc_ros.law.verdict import Check
 
 GAIN_MARGIN = (1.7, 1.4)  # warn, fail; as a factor either way
 DELAY_MARGIN = (0.04, 0.02)  # s
@@ -43,7 +43,7 @@ def hover_region(law: Law, spec: ControllerSpec) -> Region:
     return law.regions[law.locate(hover_plane(law, spec)[0])]
 
 
-def linear_loop(spec: ControllerSpec, region: Region, predictor: Predictor) -> Loop:
+def linear_loop(spec: ControllerSpec, region: Region, predictor: AxisModel) -> Loop:
     """The loop in one region of the law, around the vehicle that `predictor` describes."""
     gain, period = region.gain[0], spec.sample_time
     if spec.method == "paper":
@@ -53,7 +53,7 @@ def linear_loop(spec: ControllerSpec, region: Region, predictor: Predictor) -> L
     return Loop(plant_model(predictor, period, spec.vehicle.gain), controller, period)
 
 
-def check_stability(law: Law, spec: ControllerSpec, predictor: Predictor) -> Check:
+def check_stability(law: Law, spec: ControllerSpec, predictor: AxisModel) -> Check:
     region = hover_region(law, spec)
     loop = linear_loop(spec, region, predictor)
     radius, margins = loop.spectral_radius(), loop.margins()
@@ -79,7 +79,7 @@ def check_stability(law: Law, spec: ControllerSpec, predictor: Predictor) -> Che
     )
 
 
-def check_robustness(law: Law, spec: ControllerSpec, resamples: Sequence[Predictor]) -> Check:
+def check_robustness(law: Law, spec: ControllerSpec, resamples: Sequence[AxisModel]) -> Check:
     region = hover_region(law, spec)
     found = [linear_loop(spec, region, predictor).margins() for predictor in resamples]
     stable = sum(margins.gain_up > 1.0 for margins in found)
@@ -104,7 +104,7 @@ def check_robustness(law: Law, spec: ControllerSpec, resamples: Sequence[Predict
     )
 
 
-def check_certificate(law: Law, spec: ControllerSpec, predictor: Predictor) -> Check:
+def check_certificate(law: Law, spec: ControllerSpec, predictor: AxisModel) -> Check:
     origin, _ = hover_plane(law, spec)
     if spec.method == "paper":
         ellipse, centre = _printed_certificate(law, spec, predictor)
@@ -141,7 +141,7 @@ def check_certificate(law: Law, spec: ControllerSpec, predictor: Predictor) -> C
     )
 
 
-def _robust_certificate(law: Law, spec: ControllerSpec, predictor: Predictor) -> Ellipse | None:
+def _robust_certificate(law: Law, spec: ControllerSpec, predictor: AxisModel) -> Ellipse | None:
     """On its own predictor the estimator's error dies out, which leaves a loop of two states.
 
     The ellipse is kept between the floor and the ceiling, so its trajectories keep those too.
@@ -158,7 +158,7 @@ def _robust_certificate(law: Law, spec: ControllerSpec, predictor: Predictor) ->
 
 
 def _printed_certificate(
-    law: Law, spec: ControllerSpec, predictor: Predictor
+    law: Law, spec: ControllerSpec, predictor: AxisModel
 ) -> tuple[Ellipse | None, Array]:
     """Without an estimator the loop settles beside the set point; that point comes second."""
     origin, _ = hover_plane(law, spec)

@@ -7,13 +7,13 @@ import random
 import numpy as np
 
 from eddpc_ros.altitude.checks.mission import Leg
-from eddpc_ros.altitude.identification.predictor import Predictor
+from eddpc_ros.axis.model import AxisModel
 
 
 class PredictedPlant:
     """Starts on the ground with its motors off. A payload scales the thrust's effect down."""
 
-    def __init__(self, predictor: Predictor, sample_time: float, seed: int = 0) -> None:
+    def __init__(self, predictor: AxisModel, sample_time: float, seed: int = 0) -> None:
         self._predictor, self._gauss = predictor, random.Random(seed).gauss
         self._A, self._B = predictor.sampled(sample_time)
         self._weight = predictor.weight

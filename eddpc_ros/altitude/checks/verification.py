@@ -9,16 +9,16 @@ from eddpc_ros.altitude.checks.data import check_data, check_prediction, grade
 from eddpc_ros.altitude.checks.flights import check_flights, check_mass, predicted_flights
 from eddpc_ros.altitude.checks.loop import check_certificate, check_robustness, check_stability
 from eddpc_ros.altitude.checks.mission import Trace
-from eddpc_ros.altitude.identification.data_matrix import lay_out
-from eddpc_ros.altitude.identification.identify import identify
-from eddpc_ros.altitude.identification.prediction import predict
-from eddpc_ros.altitude.identification.predictor import Predictor
 from eddpc_ros.altitude.spec import ControllerSpec, read_section
+from eddpc_ros.axis.identification.data_matrix import lay_out
+from eddpc_ros.axis.identification.identify import identify
+from eddpc_ros.axis.identification.prediction import predict
+from eddpc_ros.axis.model import AxisModel
 from eddpc_ros.certify.lmi import paper_tests
-from eddpc_ros.certify.verdict import Check, Verdict
 from eddpc_ros.errors import InputError, LawFileError
 from eddpc_ros.flight_data import FlightData
 from eddpc_ros.law.law import Law
+from eddpc_ros.law.verdict import Check, Verdict
 
 HOVER_CHANGE = (0.1, 0.3)  # warn, fail
 _DATA_CHECKS = ("excitation", "physics", "sensors", "prediction", "saturation")
@@ -29,8 +29,8 @@ _RELEARN = "Learn a new law from this flight."
 class StoredPredictors:
     """The `predictor` section of a law file."""
 
-    nominal: Predictor
-    resamples: tuple[Predictor, ...]
+    nominal: AxisModel
+    resamples: tuple[AxisModel, ...]
 
     @classmethod
     def of(cls, law: Law) -> StoredPredictors:
@@ -48,7 +48,7 @@ class Outcome:
     traces: Sequence[Trace]
 
 
-def check_law(law: Law, nominal: Predictor, resamples: Sequence[Predictor]) -> Outcome:
+def check_law(law: Law, nominal: AxisModel, resamples: Sequence[AxisModel]) -> Outcome:
     """Every check that needs no flight. `nominal` is the predictor the law was designed on."""
     spec = ControllerSpec.of(law)
     traces = predicted_flights(law, nominal, resamples)

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from eddpc_ros.altitude.identification.predictor import Predictor
 from eddpc_ros.altitude.spec import EstimatorSpec
+from eddpc_ros.axis.model import AxisModel
 
 _DAMPING = 0.75
 _ALTITUDE_BANDWIDTH = (0.8, 5.0)  # rad/s
@@ -13,7 +13,7 @@ _SPEED_DRIFT = 0.02  # m/s; even an estimate without noise wanders from the alti
 _LEAST_SURPRISE = 0.1  # m/s
 
 
-def design_estimator(predictor: Predictor, sample_time: float, bandwidth: float) -> EstimatorSpec:
+def design_estimator(predictor: AxisModel, sample_time: float, bandwidth: float) -> EstimatorSpec:
     """Place the poles of the speed and disturbance errors at `bandwidth`, in rad/s."""
     A, B = predictor.sampled(sample_time)
     newer, older = np.column_stack([B, A[:, 4:]])[:, -2:].T

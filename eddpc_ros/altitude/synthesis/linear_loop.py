@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from eddpc_ros.altitude.identification.predictor import Predictor
 from eddpc_ros.altitude.spec import EstimatorSpec
+from eddpc_ros.axis.model import AxisModel
 from eddpc_ros.certify.margins import StateSpace
 from eddpc_ros.common import Array
 
 _DISTURBANCE = 3  # its place in the predictor's state
 
 
-def plant_model(predictor: Predictor, sample_time: float, assumed_gain: float) -> StateSpace:
+def plant_model(predictor: AxisModel, sample_time: float, assumed_gain: float) -> StateSpace:
     """From the acceleration commanded under `assumed_gain` to (z, vz); those come first."""
     A, B = predictor.sampled(sample_time)
     kept = np.arange(len(A)) != _DISTURBANCE

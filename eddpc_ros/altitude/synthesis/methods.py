@@ -7,17 +7,17 @@ from dataclasses import asdict, replace
 import numpy as np
 from scipy.optimize import brentq
 
-from eddpc_ros.altitude.identification.predictor import Predictor
 from eddpc_ros.altitude.settings import Settings
 from eddpc_ros.altitude.spec import PARAMETERS, ControllerSpec, Envelope
 from eddpc_ros.altitude.synthesis.estimator import design_estimator
 from eddpc_ros.altitude.synthesis.problem import BACK_OFF, build_qp, plan_envelope
 from eddpc_ros.altitude.synthesis.tuning import Doubt, terminal_weight, tune
 from eddpc_ros.altitude.vehicle import Vehicle
+from eddpc_ros.axis.model import AxisModel
 from eddpc_ros.common import Progress, silent
-from eddpc_ros.design.explicit import solve_explicit
 from eddpc_ros.design.learn import learn
 from eddpc_ros.design.problem import Problem
+from eddpc_ros.explicit.solve import solve_explicit
 from eddpc_ros.flight_data import FlightData
 from eddpc_ros.law.law import Law
 
@@ -28,7 +28,7 @@ _MONITOR_BANDWIDTH = 4.0  # rad/s
 
 
 def design_robust(
-    predictor: Predictor,
+    predictor: AxisModel,
     vehicle: Vehicle,
     sample_time: float,
     settings: Settings,
@@ -60,7 +60,7 @@ def design_robust(
     return law.with_metadata(altitude=spec.to_dict(), settings=asdict(settings), tuning=chosen)
 
 
-def _touchdown_height(law: Law, envelope: Envelope, predictor: Predictor) -> float:
+def _touchdown_height(law: Law, envelope: Envelope, predictor: AxisModel) -> float:
     """The height parameter at which a landing holds the touchdown speed."""
 
     def acceleration(height: float) -> float:
@@ -75,7 +75,7 @@ def _touchdown_height(law: Law, envelope: Envelope, predictor: Predictor) -> flo
 
 def design_printed(
     flight: FlightData,
-    predictor: Predictor,
+    predictor: AxisModel,
     vehicle: Vehicle,
     settings: Settings,
     progress: Progress = silent,

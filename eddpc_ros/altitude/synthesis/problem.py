@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from eddpc_ros.altitude.identification.predictor import Predictor
 from eddpc_ros.altitude.settings import Settings
 from eddpc_ros.altitude.spec import Envelope
 from eddpc_ros.altitude.synthesis.tuning import Tuning
 from eddpc_ros.altitude.vehicle import Vehicle
+from eddpc_ros.axis.model import AxisModel
 from eddpc_ros.common import Array
-from eddpc_ros.design.qp import AffineMap, ParametricQP
+from eddpc_ros.explicit.qp import AffineMap, ParametricQP
 
 GLIDE_SLOPE = 2.4  # 1/s at briskness 1
 ACCELERATION = 7.0  # m/s² upwards at briskness 1; more only to get back within a limit
@@ -23,7 +23,7 @@ SLACK_WEIGHT = 400.0  # times the terminal cost's pull towards the speed limit
 
 
 def plan_envelope(
-    predictor: Predictor, vehicle: Vehicle, settings: Settings, briskness: float
+    predictor: AxisModel, vehicle: Vehicle, settings: Settings, briskness: float
 ) -> Envelope:
     """The pilot's limits, shrunk to what this vehicle's spare thrust can brake."""
     spare, weight = vehicle.acceleration(vehicle.max_thrust), vehicle.weight
@@ -50,7 +50,7 @@ def plan_envelope(
 
 
 def build_qp(
-    predictor: Predictor, vehicle: Vehicle, envelope: Envelope, tuning: Tuning, sample_time: float
+    predictor: AxisModel, vehicle: Vehicle, envelope: Envelope, tuning: Tuning, sample_time: float
 ) -> ParametricQP:
     """Over net accelerations n(k) and slacks s(k), for the parameter (e, v, d, h):
 

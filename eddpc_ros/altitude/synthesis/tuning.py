@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import solve_discrete_are
 
-from eddpc_ros.altitude.identification.predictor import Predictor
 from eddpc_ros.altitude.settings import Settings
 from eddpc_ros.altitude.spec import EstimatorSpec
 from eddpc_ros.altitude.synthesis.estimator import design_estimator
 from eddpc_ros.altitude.synthesis.linear_loop import estimator_model, plant_model
+from eddpc_ros.axis.model import AxisModel
 from eddpc_ros.certify.margins import Loop
 from eddpc_ros.common import Array
 from eddpc_ros.errors import InputError
@@ -62,7 +62,7 @@ class Doubt:
     input_energy: float = np.inf
 
 
-def tune(predictor: Predictor, sample_time: float, settings: Settings, doubt: Doubt) -> Tuning:
+def tune(predictor: AxisModel, sample_time: float, settings: Settings, doubt: Doubt) -> Tuning:
     """The first rung of the ladder that keeps the margins and the chatter, or else the last."""
     plant = plant_model(predictor, sample_time, predictor.gain)
     noise = np.array([predictor.altitude_noise, predictor.speed_noise])
@@ -85,7 +85,7 @@ def tune(predictor: Predictor, sample_time: float, settings: Settings, doubt: Do
 
 
 def _weigh(
-    predictor: Predictor,
+    predictor: AxisModel,
     sample_time: float,
     settings: Settings,
     briskness: float,

@@ -1,0 +1,1 @@
+"""The steps from a `FlightLog` to airborne, uniformly sampled segments."""

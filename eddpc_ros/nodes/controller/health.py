@@ -1,0 +1,131 @@
+"""What the controller tells its operator on /diagnostics."""
+
+from __future__ import annotations
+
+import time
+from collections import Counter
+from collections.abc import Callable
+from functools import partial
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Any
+
+from rclpy.qos import qos_policy_name_from_kind
+
+from eddpc_ros.nodes import qos
+from eddpc_ros.nodes.controller.law_intake import LawIntake
+from eddpc_ros.nodes.diagnostics import ERROR, OK, WARN, Health
+from eddpc_ros.supervision.mode import Mode
+from eddpc_ros.supervision.supervisor import Supervisor
+from eddpc_ros.supervision.tolerances import Fault
+
+# Humble calls this module qos_event.
+events = import_module(
+    "rclpy.event_handler" if find_spec("rclpy.event_handler") else "rclpy.qos_event"
+)
+
+WARNING_TIME = 5.0  # s for which a passing fault stays in the summary
+
+
+class ControllerHealth:
+    def __init__(
+        self, supervisor: Supervisor, laws: LawIntake, logger: Any, now: Callable[[], float]
+    ) -> None:
+        self._supervisor, self._laws, self._logger, self._now = supervisor, laws, logger, now
+        self._steps, self._busy, self._longest = 0, 0.0, 0.0
+        self._loop_times = (0.0, 0.0)
+        self._logged = ""
+        self._counted: Counter[Fault] = Counter()
+        self._warnings: dict[str, float] = {}  # and when each was last true
+        self._qos_mismatches: dict[str, str] = {}
+
+    def time_step(self, seconds: float) -> None:
+        self._steps += 1
+        self._busy += seconds
+        if seconds > self._longest:
+            self._longest = seconds
+
+    def watch_subscription(self, topic: str, profile: Any) -> Any:
+        """Each watched event slows every spin, and `qos.NEWEST` matches any publisher."""
+        watcher = None if profile is qos.NEWEST else partial(self._on_mismatch, topic, "publisher")
+        return events.SubscriptionEventCallbacks(
+            incompatible_qos=watcher, use_default_callbacks=False
+        )
+
+    def watch_publisher(self, topic: str) -> Any:
+        watcher = partial(self._on_mismatch, topic, "subscriber")
+        return events.PublisherEventCallbacks(incompatible_qos=watcher, use_default_callbacks=False)
+
+    def _on_mismatch(self, topic: str, peer: str, event: Any) -> None:
+        policy = qos_policy_name_from_kind(event.last_policy_kind)
+        self._qos_mismatches[topic] = policy
+        self._warn(f"QoS mismatch: a {peer} of {topic} differs in {policy} and is cut off")
+
+    def assess(self) -> Health:
+        self._log_summary()
+        warnings = self._recent_warnings() + ([self._laws.problem] if self._laws.problem else [])
+        level = ERROR if self._cannot_fly() else WARN if warnings else OK
+        return Health(level, "; ".join([self._summary(), *warnings]), self._figures())
+
+    def _log_summary(self) -> None:
+        if self._summary() == self._logged:
+            return
+        self._logged = self._summary()
+        if self._supervisor.mode is Mode.FAILSAFE:
+            self._logger.error(self._logged)
+        else:
+            self._logger.info(self._logged)
+
+    def _cannot_fly(self) -> bool:
+        return self._supervisor.enabled and bool(self._supervisor.reason)
+
+    def _summary(self) -> str:
+        mode, reason = self._supervisor.mode.value, self._supervisor.reason
+        return f"{mode}: {reason}" if reason else mode
+
+    def _warn(self, text: str) -> None:
+        if text not in self._warnings:
+            self._logger.warning(text)
+        self._warnings[text] = time.monotonic()
+
+    def _recent_warnings(self) -> list[str]:
+        supervisor = self._supervisor
+        for fault in supervisor.faults - self._counted:
+            self._warn(fault.value)
+        self._counted = supervisor.faults.copy()
+        if supervisor.in_flight and supervisor.controller and supervisor.controller.mismatch > 1.0:
+            self._warn("the flight no longer matches the law's predictor: land and learn again")
+        if supervisor.mode is not Mode.DISABLED and self._now() == 0.0:
+            self._warn("use_sim_time is set and /clock is silent: lost odometry goes unnoticed")
+        oldest = time.monotonic() - WARNING_TIME
+        self._warnings = {text: when for text, when in self._warnings.items() if when > oldest}
+        return list(self._warnings)
+
+    def _figures(self) -> dict[str, object]:
+        supervisor, controller = self._supervisor, self._supervisor.controller
+        if self._steps:
+            self._loop_times = (self._busy / self._steps, self._longest)
+            self._steps, self._busy, self._longest = 0, 0.0, 0.0
+        mismatches = ", ".join(f"{topic}: {why}" for topic, why in self._qos_mismatches.items())
+        figures: dict[str, object] = {
+            "mode": supervisor.mode.value,
+            "following pilot": supervisor.piloted,
+            "set point (m)": supervisor.target.setpoint,
+            "altitude (m)": supervisor.guard.level,
+            "altitude offset (m)": supervisor.guard.offset,
+            "odometry age (s)": supervisor.odometry_age,
+            "loop time mean (ms)": 1e3 * self._loop_times[0],
+            "loop time max (ms)": 1e3 * self._loop_times[1],
+            "QoS mismatch": mismatches or "none",
+            "law source": self._laws.source,
+            "laws from topic": self._laws.swaps,
+        }
+        if controller is not None:
+            figures |= {
+                "law checksum": controller.law.checksum,
+                "region": controller.region,
+                "saturated": controller.saturated,
+                "disturbance (m/s^2)": controller.disturbance,
+                "predictor mismatch": controller.mismatch,
+            }
+        return figures | {f"faults: {f.name.lower()}": n for f, n in supervisor.faults.items()}

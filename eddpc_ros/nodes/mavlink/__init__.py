@@ -1,0 +1,7 @@
+"""The node around the MAVLink bridge."""
+
+from functools import partial
+
+from eddpc_ros.moved import find_name
+
+__getattr__ = partial(find_name, __name__)
