@@ -14,7 +14,6 @@ ROS_WHEELS = [
     "ros-std-srvs~=5.3",
     "ros-diagnostic-msgs~=5.3",
     "ros-trajectory-msgs~=5.3",
-    "ros-tf2-msgs",
 ]
 
 setup(
