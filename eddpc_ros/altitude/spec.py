@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass, is_dataclass
+from dataclasses import MISSING, asdict, dataclass, fields, is_dataclass
 from typing import Any, Literal, get_args, get_origin, get_type_hints
 
 from eddpc_ros.altitude.vehicle import Vehicle
@@ -92,10 +92,13 @@ def read_section(kind: Any, stored: Any, where: str) -> Any:
     """Build the annotated type `kind` from JSON, or raise LawFileError naming the entry."""
     options = get_args(kind)
     if is_dataclass(kind) and isinstance(kind, type) and isinstance(stored, dict):
+        # A field with a default may be absent: it was added after the file was written.
+        optional = {field.name for field in fields(kind) if field.default is not MISSING}
         return kind(
             **{
                 name: read_section(hint, stored.get(name), f"{where}.{name}")
                 for name, hint in get_type_hints(kind).items()
+                if name in stored or name not in optional
             }
         )
     if get_origin(kind) is tuple and isinstance(stored, list | tuple):

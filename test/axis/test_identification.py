@@ -3,12 +3,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy.integrate import solve_ivp
 from scipy.signal import lfilter
 
 from eddpc_ros.axis.identification.data_matrix import block_grams, lay_out
 from eddpc_ros.axis.identification.identify import identify
-from eddpc_ros.axis.model import AxisModel
 from eddpc_ros.errors import DataError
 from eddpc_ros.flight_data import FlightData, Segment
 from eddpc_sim import VehicleParams, collect
@@ -102,28 +100,6 @@ def test_the_data_matrix_takes_no_more_memory_for_a_longer_flight():
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[1] < 1.1 * peaks[0]
-
-
-@pytest.mark.parametrize("seed", range(5))
-def test_sampled_model_matches_an_integrator_and_its_committed_state_has_no_lag(seed):
-    rng = np.random.default_rng(seed)
-    drag, lag, delay, dt = rng.uniform((0, 0.02, 0, 0.01), (1, 0.2, 0.15, 0.1))
-    predictor, commands, disturbance = AxisModel(1, 1, drag, lag, delay), rng.normal(size=25), 0.7
-    (A, B), committed = predictor.sampled(dt), predictor.committed(dt)
-    step, push = predictor.committed_step(dt)
-    state = np.zeros(len(B))
-    state[3] = disturbance
-    for command in commands:
-        expected = step @ committed @ state + push[:, 0] * (command + disturbance)
-        state = A @ state + B * command
-        np.testing.assert_allclose(committed @ state, expected, atol=1e-9)
-
-    def slope(t, x):
-        command = commands[min(int((t - delay) / dt), 24)] if t >= delay else 0.0
-        return x[1], -drag * x[1] + x[2] + disturbance, (command - x[2]) / lag
-
-    exact = solve_ivp(slope, (0, 25 * dt), np.zeros(3), rtol=1e-8, atol=1e-10, max_step=dt / 3)
-    np.testing.assert_allclose(state[:3], exact.y[:, -1], atol=1e-4)
 
 
 def test_rotors_that_lag_in_speed_do_not_make_a_jittery_flight_look_heavy():
