@@ -20,6 +20,8 @@
   <exec_depend>rosgraph_msgs</exec_depend>
   <exec_depend>std_msgs</exec_depend>
   <exec_depend>std_srvs</exec_depend>
+  <exec_depend>tf2_msgs</exec_depend>
+  <exec_depend>trajectory_msgs</exec_depend>
 
   <!-- pyulog, which reads PX4 logs, has no rosdep key: install it with pip. -->
   <exec_depend>python3-cvxpy-pip</exec_depend>
