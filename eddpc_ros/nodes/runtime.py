@@ -13,11 +13,11 @@ import threading
 from collections.abc import Callable
 
 import rclpy
-from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
 from eddpc_ros.errors import EddpcError, InputError
+from eddpc_ros.nodes.executor import StreamExecutor
 
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
@@ -63,8 +63,7 @@ def _catch_signals() -> int:
 
 
 def _spin(node: Node, signals: int) -> None:
-    executor = SingleThreadedExecutor()
-    executor.add_node(node)
+    executor = StreamExecutor(node)
     stopped = threading.Event()
 
     def await_signal() -> None:
@@ -74,8 +73,7 @@ def _spin(node: Node, signals: int) -> None:
 
     threading.Thread(target=await_signal, daemon=True).start()
     try:
-        while not stopped.is_set():
-            executor.spin_once()
+        executor.spin_until(stopped.is_set)
     finally:
         node.destroy_node()
         executor.shutdown()

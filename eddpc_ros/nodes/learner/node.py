@@ -98,6 +98,7 @@ class LearnerNode(Node):
             self.get_logger().info(f"{outcome.message}; published on {self._law.topic_name}")
         self._diagnostics.publish()
         self._result.set_result(outcome)
+        self.executor.wake()  # for the request that awaits it
         if self.settings.log and not self._laws:
             raise SystemExit(outcome.exit_status)
 

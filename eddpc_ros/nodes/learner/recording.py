@@ -9,13 +9,13 @@ from geometry_msgs.msg import WrenchStamped
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
-from rclpy.subscription import Subscription
 from std_msgs.msg import Float64
 
 from eddpc_ros.frames import odometry_state, stamp_ns
 from eddpc_ros.logs.flight_log import FlightLog
 from eddpc_ros.logs.recorder import Recorder
 from eddpc_ros.nodes import topics
+from eddpc_ros.nodes.executor import take_one
 from eddpc_ros.nodes.learner.schedule import Schedule
 
 
@@ -50,7 +50,7 @@ class Recording:
 
     def _catch_up(self) -> None:
         for _ in range(self._depth):
-            if not sum(map(_take_one, self._subscriptions)):
+            if not sum(map(take_one, self._subscriptions)):
                 break
 
     def _on_odometry(self, message: Odometry) -> None:
@@ -69,12 +69,3 @@ class Recording:
     def _note_command(self, command: float) -> None:
         self._schedule.note_command(command, time.monotonic())
         self.command_count += 1
-
-
-def _take_one(subscription: Subscription) -> bool:
-    """Do what the executor does; it serves a request without emptying the queues first."""
-    with subscription.handle:
-        taken = subscription.handle.take_message(subscription.msg_type, subscription.raw)
-    if taken is not None:
-        subscription.callback(taken[0])
-    return taken is not None
