@@ -55,7 +55,7 @@ def store(law: Law, path: str | os.PathLike[str], force: bool = False) -> Path |
     Only a passed law replaces a law outright. Whatever else `force` replaces is copied first, and
     the copy's path is returned.
     """
-    verdict, target = Verdict.from_dict(law.metadata.get("verdict")), Path(path)
+    verdict, target = Verdict.of(law), Path(path)
     if not (verdict.passed or force):
         raise ChecksFailed(verdict.reason())
     check_destination(target, force)

@@ -44,7 +44,7 @@ class AltitudeController:
         self, law: Law, *, tilt_compensation: bool | None = None, allow_unchecked: bool = False
     ) -> None:
         spec = ControllerSpec.of(law)
-        verdict = Verdict.from_dict(law.metadata.get("verdict"))
+        verdict = Verdict.of(law)
         if not (verdict.passed or allow_unchecked):
             raise ChecksFailed(f"{verdict.reason()} (allow_unchecked flies it anyway)")
         self.law, self.spec = law, spec

@@ -19,7 +19,7 @@ from eddpc_ros.common import GRAVITY, Progress, silent
 from eddpc_ros.errors import ChecksFailed, InputError
 from eddpc_ros.flight_data import FlightData
 from eddpc_ros.law.law import Law
-from eddpc_ros.law.verdict import Verdict
+from eddpc_ros.law.verdict import Verdict, with_verdict
 
 RATES = (10.0, 200.0)  # Hz
 
@@ -51,12 +51,12 @@ def learn_altitude(flight: FlightData, settings: Settings, progress: Progress = 
     outcome = check_law(law, nominal, learned.resamples)
     verdict = Verdict((*data_checks, *outcome.checks))
     shown = loop_evidence(law, outcome.spec, nominal, verdict["certificate"], outcome.traces)
-    return law.with_metadata(
+    law = law.with_metadata(
         data=describe_data(flight),
         predictor={"nominal": asdict(nominal), "resamples": list(map(asdict, learned.resamples))},
-        verdict=verdict.to_dict(),
         evidence=data_evidence(flight, learned.held_out) | shown,
     )
+    return with_verdict(law, verdict)
 
 
 def _facts(flight: FlightData, settings: Settings) -> tuple[float | None, float]:

@@ -1,13 +1,25 @@
-"""The `altitude` section of a law file: all that the controller needs besides the regions."""
+"""The one description of an altitude law's file: what each entry is, and what it may be.
+
+The ranges admit all that any release could write, laws that failed their checks included.
+"""
 
 from __future__ import annotations
 
-from dataclasses import MISSING, asdict, dataclass, fields, is_dataclass
-from typing import Any, Literal, get_args, get_origin, get_type_hints
+from dataclasses import asdict, dataclass, fields
+from typing import Annotated, Any, Literal
 
+from eddpc_ros.altitude.sections import Evidence, StoredData, StoredPredictors, StoredTuning
+from eddpc_ros.altitude.settings import Settings
 from eddpc_ros.altitude.vehicle import Vehicle
 from eddpc_ros.errors import LawFileError
 from eddpc_ros.law.law import Law
+from eddpc_ros.law.schema import Length, NotNegative, Positive, Range, read_section, require
+from eddpc_ros.law.verdict import Verdict
+
+MAX_DELAY_SAMPLES = 200  # a second at the highest rate; each is a state of the checked loop
+
+Coefficient = Annotated[float, Range(-1e4, 1e4)]
+CommittedRow = Annotated[tuple[Coefficient, ...], Length(4, 4 + MAX_DELAY_SAMPLES)]
 
 PARAMETERS = {
     "robust": ("error (m)", "speed (m/s)", "disturbance (m/s²)", "height (m)"),
@@ -24,91 +36,125 @@ class EstimatorSpec:
     rows multiply (v, a, d, w(k−1), …, w(k−n−1)).
     """
 
-    speed_row: tuple[float, ...]
-    lag_row: tuple[float, ...]
-    committed_rise: tuple[float, ...]
-    committed_speed: tuple[float, ...]
-    speed_gain: float
-    disturbance_gain: float
-    altitude_gain: float
-    bias_gain: float
-    usual_surprise: float  # m/s; the speed innovation's RMS that still counts as a match
+    speed_row: Annotated[tuple[Coefficient, ...], Length(5, 5)]
+    lag_row: Annotated[tuple[Coefficient, ...], Length(3, 3)]
+    committed_rise: CommittedRow
+    committed_speed: CommittedRow
+    speed_gain: Coefficient
+    disturbance_gain: Coefficient
+    altitude_gain: Annotated[float, Range(0.0, 1.0)]
+    bias_gain: Coefficient
+    usual_surprise: Positive  # m/s; the speed innovation's RMS that still counts as a match
+
+    def __post_init__(self) -> None:
+        equal = len(self.committed_rise) == len(self.committed_speed)
+        require(equal, "committed_rise and committed_speed must be equally long")
 
 
 @dataclass(frozen=True)
 class Envelope:
     """The limits that the law keeps, and the timing of take-off and touchdown. SI units."""
 
-    min_thrust: float
-    floor: float
-    ceiling: float | None
-    climb_speed: float
-    descent_speed: float
-    touchdown_speed: float
-    glide_slope: float  # 1/s; the speed allowed per metre left to the floor or the ceiling
-    flare_height: float  # below it a landing keeps the touchdown speed
-    touchdown_height: float  # the law's height at which it descends at the touchdown speed
-    ramp_time: float  # from idle to hover thrust
-    contact_time: float  # of low thrust and no fall, before touchdown is declared
-    ground_band: float  # a first altitude within it means that the vehicle is on the ground
+    min_thrust: NotNegative
+    floor: Annotated[float, Range(0.0, 100.0)]
+    ceiling: Annotated[float, Range(0.5, 1000.0)] | None
+    climb_speed: Annotated[float, Range(1e-6, 10.0)]  # a vehicle with no spare thrust is that slow
+    descent_speed: Annotated[float, Range(0.15, 10.0)]
+    touchdown_speed: Annotated[float, Range(0.15, 1.0)]
+    # 1/s; the speed allowed per metre left to the floor or the ceiling
+    glide_slope: Annotated[float, Range(1e-6, 100.0)]
+    # below it a landing keeps the touchdown speed
+    flare_height: Annotated[float, Range(0.1, 10.0)]
+    # the law's height at which it descends at the touchdown speed
+    touchdown_height: Annotated[float, Range(-1.0, 1e7)]
+    ramp_time: Annotated[float, Range(0.01, 10.0)]  # from idle to hover thrust
+    # of low thrust and no fall, before touchdown is declared
+    contact_time: Annotated[float, Range(1e-3, 1e7)]
+    # a first altitude within it means that the vehicle is on the ground
+    ground_band: Annotated[float, Range(0.01, 10.0)]
+
+    def __post_init__(self) -> None:
+        require(self.ceiling is None or self.floor < self.ceiling, "the floor must be the lower")
 
 
 @dataclass(frozen=True)
 class ControllerSpec:
+    """The `altitude` section: all that the controller needs besides the regions.
+
+    `format_version` is the oldest version of the file format whose readers fly this law rightly.
+    """
+
     method: Literal["robust", "paper"]
-    sample_time: float
+    sample_time: Annotated[float, Range(1e-3, 1.0)]
     parameters: tuple[str, ...]
     tilt_compensation: bool
     vehicle: Vehicle
     envelope: Envelope
     estimator: EstimatorSpec
+    format_version: Literal[1, 2] = 1
+
+    def __post_init__(self) -> None:
+        require(
+            self.envelope.min_thrust < self.vehicle.hover < self.vehicle.max_thrust,
+            "hover must lie between min_thrust and max_thrust",
+        )
 
     def to_dict(self) -> dict[str, Any]:
+        """The section as it is stored."""
         return asdict(self)
 
     @classmethod
     def of(cls, law: Law) -> ControllerSpec:
-        """Raises LawFileError if `law` is no altitude law, or its section is malformed."""
+        """The section of `law`, once the whole file is found sound. Raises as `AltitudeFile.of`."""
+        return AltitudeFile.of(law).altitude
+
+
+@dataclass(frozen=True)
+class AltitudeFile:
+    """The metadata of an altitude law, section by section. `Verdict.of` reads its verdict."""
+
+    altitude: ControllerSpec
+    predictor: StoredPredictors | None = None
+    settings: Settings | None = None
+    tuning: StoredTuning | None = None
+    data: StoredData | None = None
+    evidence: Evidence | None = None
+
+    def __post_init__(self) -> None:
+        if self.predictor is not None:
+            nominal = self.predictor.nominal
+            require(min(nominal.gain, nominal.hover) > 0.0, "its predictor must be able to hover")
+            delay = max(model.delay for model in (nominal, *self.predictor.resamples))
+            require(
+                delay <= MAX_DELAY_SAMPLES * self.altitude.sample_time,
+                f"its predictor's delay must be at most {MAX_DELAY_SAMPLES} samples",
+            )
+
+    @classmethod
+    def of(cls, law: Law) -> AltitudeFile:
+        """Read and check every section of `law`, so that nothing in it can fail later, in flight.
+
+        Raises:
+            LawFileError: It is no altitude law, or an entry is malformed. The message names it.
+        """
         if "altitude" not in law.metadata:
             raise LawFileError("this is not an altitude law: make one with `eddpc learn`")
-        spec: ControllerSpec = read_section(cls, law.metadata["altitude"], "altitude")
-        vehicle, envelope, estimator = spec.vehicle, spec.envelope, spec.estimator
-        consistent = (
-            1e-3 <= spec.sample_time <= 1.0
-            and len(law.lower) == len(PARAMETERS[spec.method])
-            and len(law.regions[0].offset) == 1
-            and 0.0 <= envelope.min_thrust < vehicle.hover < vehicle.max_thrust
-            and min(vehicle.gain, envelope.glide_slope, estimator.usual_surprise) > 0.0
-            and envelope.ramp_time > 0.0
-            and (len(estimator.speed_row), len(estimator.lag_row)) == (5, 3)
-            and len(estimator.committed_rise) == len(estimator.committed_speed) > 3
-        )
-        if not consistent:
-            raise LawFileError("the law's altitude section contradicts itself: learn it again")
-        return spec
+        stored: AltitudeFile = read_section(cls, _known_sections(law), "")
+        Verdict.from_dict(law.metadata.get("verdict"))
+        parameters = len(PARAMETERS[stored.altitude.method])
+        if law.regions[0].gain.shape != (1, parameters):
+            raise LawFileError(
+                f"the law contradicts itself: its method needs {parameters} parameters and one "
+                "input. Copy or learn the law again"
+            )
+        return stored
 
 
-def read_section(kind: Any, stored: Any, where: str) -> Any:
-    """Build the annotated type `kind` from JSON, or raise LawFileError naming the entry."""
-    options = get_args(kind)
-    if is_dataclass(kind) and isinstance(kind, type) and isinstance(stored, dict):
-        # A field with a default may be absent: it was added after the file was written.
-        optional = {field.name for field in fields(kind) if field.default is not MISSING}
-        return kind(
-            **{
-                name: read_section(hint, stored.get(name), f"{where}.{name}")
-                for name, hint in get_type_hints(kind).items()
-                if name in stored or name not in optional
-            }
-        )
-    if get_origin(kind) is tuple and isinstance(stored, list | tuple):
-        return tuple(read_section(options[0], item, where) for item in stored)
-    if type(None) in options:
-        return None if stored is None else read_section(options[0], stored, where)
-    if get_origin(kind) is Literal and stored in options:
-        return stored
-    if kind is float and type(stored) in (int, float) and abs(stored) < 1e100:
-        return float(stored)
-    if kind in (str, bool) and type(stored) is kind:
-        return stored
-    raise LawFileError(f"the law's entry {where} is missing or malformed: learn it again")
+def _known_sections(law: Law) -> dict[str, Any]:
+    """The sections of `law` that `AltitudeFile` describes. One may be missing, but not null."""
+    names = [field.name for field in fields(AltitudeFile) if field.name in law.metadata]
+    sections = {name: read_section(dict[str, Any], law.metadata[name], name) for name in names}
+    # Until it is checked, the paper's law holds the matrices of the general method here instead.
+    if "nominal" not in sections.get("predictor", {}) and "A" in sections.get("predictor", {}):
+        del sections["predictor"]
+    return sections

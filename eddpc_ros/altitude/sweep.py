@@ -48,7 +48,7 @@ def sweep(
         except (ProblemTooLarge, SolverError) as error:
             yield Trial(choice, discarded=str(error))
             continue
-        verdict = Verdict.from_dict(law.metadata["verdict"])
+        verdict = Verdict.of(law)
         if verdict.passed:
             yield Trial(choice, law, _predicted_error(law))
         else:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from eddpc_ros.flight_data import ThrustUnit
+from eddpc_ros.law.schema import Positive
 
 
 @dataclass(frozen=True)
@@ -16,10 +17,10 @@ class Vehicle:
 
     name: str
     unit: ThrustUnit
-    max_thrust: float
-    mass: float | None
-    hover: float
-    gain: float
+    max_thrust: Positive
+    mass: Positive | None
+    hover: Positive
+    gain: Positive
 
     @property
     def weight(self) -> float:

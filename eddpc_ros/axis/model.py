@@ -4,13 +4,18 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 
 from eddpc_ros.common import Array
+from eddpc_ros.law.schema import Moderate, NotNegative, Range
 
 _SHORTEST_LAG = 1e-5  # s; stands in for no lag at all, so that the lag's rate stays finite
 _SERIES_BELOW = 1e-3  # under it a divided difference cancels, and its series is good to 1e-11
+
+# The ranges are what a law file may hold. A refit on a poor flight can have any gain and hover.
+Seconds = Annotated[float, Range(0.0, 2.0)]
 
 
 @dataclass(frozen=True)
@@ -42,18 +47,18 @@ class AxisModel:
         drift_time: Correlation time of both slow errors, in s.
     """
 
-    gain: float
-    hover: float
-    drag: float = 0.0
-    lag: float = 0.0
-    delay: float = 0.0
-    altitude_noise: float = 0.0
-    speed_noise: float = 0.0
-    curve: float = 0.0
-    braking_lag: float = 0.0
-    altitude_drift: float = 0.0
-    speed_drift: float = 0.0
-    drift_time: float = 0.0
+    gain: Moderate
+    hover: Moderate
+    drag: Annotated[float, Range(0.0, 100.0)] = 0.0
+    lag: Seconds = 0.0
+    delay: Seconds = 0.0
+    altitude_noise: NotNegative = 0.0
+    speed_noise: NotNegative = 0.0
+    curve: Annotated[float, Range(0.0, 1.0)] = 0.0
+    braking_lag: Seconds = 0.0
+    altitude_drift: NotNegative = 0.0
+    speed_drift: NotNegative = 0.0
+    drift_time: NotNegative = 0.0
 
     @property
     def latency(self) -> float:

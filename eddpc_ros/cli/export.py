@@ -24,7 +24,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     law, folder = Law.load(arguments.law), Path(arguments.output)
-    verdict = Verdict.from_dict(law.metadata.get("verdict"))
+    verdict = Verdict.of(law)
     if "altitude" in law.metadata and not (verdict.passed or arguments.force):
         raise ChecksFailed(f"{verdict.reason()} (--force exports it anyway)")
     if folder.suffix in (".c", ".h") or folder.is_file():

@@ -38,7 +38,7 @@ def run(arguments: argparse.Namespace) -> int:
     for note in law.metadata["data"]["notes"]:
         print(f"note: {printable(note)}")
     print(format_law(law))
-    verdict = Verdict.from_dict(law.metadata["verdict"])
+    verdict = Verdict.of(law)
     if verdict.passed or arguments.force:
         backup = store(law, arguments.output, arguments.force)
         print(f"wrote {arguments.output}" + (f"; the old file is now {backup}" if backup else ""))

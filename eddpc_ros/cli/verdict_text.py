@@ -42,4 +42,4 @@ def format_law(law: Law) -> str:
             f"{envelope.touchdown_speed:.2g} m/s at touchdown, floor {envelope.floor:g} m, "
             f"ceiling {ceiling}"
         )
-    return "\n".join([*lines, format_verdict(Verdict.from_dict(law.metadata.get("verdict")))])
+    return "\n".join([*lines, format_verdict(Verdict.of(law))])

@@ -34,8 +34,13 @@ def encode(regions: Sequence[Region], lower: Array, upper: Array, tree: Tree) ->
             }
             for region in regions
         ],
-        "tree": {"root": tree.root, "planes": tree.planes.tolist(), "nodes": tree.nodes.tolist()},
+        "tree": encode_tree(tree),
     }
+
+
+def encode_tree(tree: Tree) -> dict[str, Any]:
+    """The file's `tree` section."""
+    return {"root": tree.root, "planes": tree.planes.tolist(), "nodes": tree.nodes.tolist()}
 
 
 def decode(document: dict[str, Any]) -> tuple[list[Region], Any, Any, dict[str, Any], Tree]:

@@ -12,17 +12,31 @@ from eddpc_ros.errors import InputError, LawFileError
 from eddpc_ros.law.checksum import checksum
 
 FORMAT = "eddpc-law"
-VERSION = 1
+VERSION = 2  # the newest that this release reads
 MAX_BYTES = 64 * 2**20
+
+# The metadata that decide how a law flies. They set the format version, and bind the verdict.
+FLYING_SECTIONS = ("altitude", "position", "predictor")
 
 _NOT_A_LAW = "it is not a law file; `eddpc learn` writes one"
 _TOO_LARGE = f"it is larger than {MAX_BYTES >> 20} MiB, the limit for a law file"
 _SIGNATURE = re.compile(rf'"format"\s*:\s*"{FORMAT}"')
 
 
+def version_for(metadata: Any) -> int:
+    """The format version of a law with this metadata: the oldest whose readers fly it rightly.
+
+    A section that flies asks for a newer one than 1 with its entry `format_version`.
+    """
+    named = metadata if isinstance(metadata, dict) else {}
+    sections = [named.get(name) for name in FLYING_SECTIONS]
+    asked = [section.get("format_version") for section in sections if isinstance(section, dict)]
+    return max(version for version in range(1, VERSION + 1) if version in (1, *asked))
+
+
 def seal(content: dict[str, Any]) -> dict[str, Any]:
     """The whole document for `content`: format, version and checksum come first."""
-    header = {"format": FORMAT, "version": VERSION}
+    header = {"format": FORMAT, "version": version_for(content.get("metadata"))}
     return {**header, "checksum": checksum({**header, **content}), **content}
 
 
@@ -67,13 +81,15 @@ def parse_document(text: str) -> dict[str, Any]:
             f"its format version is {version}, and this release reads up to {VERSION}; "
             "upgrade eddpc_ros"
         )
-    if version != VERSION:
+    if type(version) is bool or version not in range(1, VERSION + 1):
         raise InputError("it has no valid format version; copy or learn it again")
     content = {key: value for key, value in document.items() if key != "checksum"}
     if document.get("checksum") != checksum(content):
         raise InputError(
             "its checksum is wrong, so it was edited or damaged; copy or learn it again"
         )
+    if version != version_for(document.get("metadata")):
+        raise InputError("its format version is not that of its sections; copy or learn it again")
     return document
 
 

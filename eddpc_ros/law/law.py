@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import os
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
@@ -13,6 +14,7 @@ from eddpc_ros.common import Array
 from eddpc_ros.errors import InputError, LawFileError
 from eddpc_ros.files import write_atomically
 from eddpc_ros.law import content, file
+from eddpc_ros.law.checksum import checksum
 from eddpc_ros.law.lookup import as_state, compile_lookup
 from eddpc_ros.law.region import Region
 from eddpc_ros.law.tree import Tree, scan_tree
@@ -72,6 +74,18 @@ class Law:
         if self._summed is None or self._summed[0] != self.metadata:
             self._document()
         return self._summed[1]  # type: ignore[index]
+
+    @cached_property
+    def function_checksums(self) -> tuple[str, str]:
+        """The checksums of the domain with the regions, and of the tree. No metadata counts."""
+        function = content.encode(self.regions, self.lower, self.upper, self.tree)
+        tree = function.pop("tree")
+        return checksum(function), checksum(tree)
+
+    @property
+    def version(self) -> int:
+        """The format version of this law's file: the oldest whose readers fly it rightly."""
+        return file.version_for(self.metadata)
 
     def dumps(self) -> str:
         """The text of the law file."""

@@ -23,7 +23,7 @@ def learn(request: Request, progress: Progress) -> Outcome:
     try:
         log = read_log(request.log) if isinstance(request.log, str) else request.log
         law = train([log], request.settings, progress)
-        verdict = Verdict.from_dict(law.metadata.get("verdict"))
+        verdict = Verdict.of(law)
         if not verdict.passed:
             raise ChecksFailed(verdict.reason())
         if request.law_file:

@@ -38,7 +38,7 @@ def render_report(law: Law, flown: Columns | None = None) -> str:
     """
     flight = "" if flown is None else _flown(flown)
     kind = altitude_sections if "altitude" in law.metadata else general_sections
-    verdict = Verdict.from_dict(law.metadata.get("verdict"))
+    verdict = Verdict.of(law)
     try:
         title = tag("title", f"{outcome(verdict)[1]}: {kind.about(law)}")
         parts = [

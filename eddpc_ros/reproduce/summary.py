@@ -62,7 +62,7 @@ def _sweep_row(sweep: Sweep) -> Sequence[str]:
 
 
 def _trial_row(trial: Trial) -> Sequence[str]:
-    law, verdict = trial.law, Verdict.from_dict(trial.law.metadata["verdict"])
+    law, verdict = trial.law, Verdict.of(trial.law)
     hover = law.metadata.get("evidence", {}).get("slice_origin")
     gains = law.regions[law.locate(hover)].gain[0, :2] if hover else ()
     failed = ", ".join(check.name for check in verdict.failures)

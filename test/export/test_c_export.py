@@ -16,6 +16,7 @@ from eddpc_ros import AltitudeController, OutsideDomain, Problem, learn
 from eddpc_ros.altitude.phase import Phase
 from eddpc_ros.cli.main import main
 from eddpc_ros.export.c_source import to_c
+from eddpc_ros.law.verdict import Verdict, with_verdict
 
 pytestmark = pytest.mark.skipif(not shutil.which("cc"), reason="there is no C compiler")
 
@@ -163,7 +164,7 @@ def test_a_vehicles_name_stays_text(tmp_path):
     name = '"; */ ??/\n#error \\ ${name} é1'
     altitude = dict(sim_law().metadata["altitude"])
     altitude["vehicle"] = altitude["vehicle"] | {"name": name}
-    code = to_c(sim_law().with_metadata(altitude=altitude))
+    code = to_c(with_verdict(sim_law().with_metadata(altitude=altitude), Verdict.of(sim_law())))
     assert (
         run_c(tmp_path, code, 'int main(void) { printf("%s", EDDPC_VEHICLE); return 0; }', [])
         == name

@@ -171,7 +171,7 @@ HEAD = '{"format": "eddpc-law", "version": '
         ("t,z,vz\n0,0,0\n", "not a law"),
         ('{"version": 1}', "not a law"),
         ("[1]", "not a law"),
-        (HEAD + "2}", "version is 2.*upgrade"),
+        (HEAD + "3}", "version is 3.*upgrade"),
         (HEAD + '"1"}', "no valid format version"),
         (HEAD + "1}", "checksum is wrong"),
         (HEAD + '1, "x": [1, ', "cut short"),

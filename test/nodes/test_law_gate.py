@@ -5,6 +5,7 @@ from support.sim_laws import sim_law
 
 from eddpc_ros.altitude.controller import AltitudeController
 from eddpc_ros.errors import InputError, LawFileError
+from eddpc_ros.law.verdict import Verdict, with_verdict
 from eddpc_ros.nodes.controller.law_gate import LawGate
 from eddpc_ros.nodes.controller.parameters import PARAMETERS
 
@@ -16,7 +17,8 @@ def gate(name="/eddpc_controller", **given):
 
 def law_for(**vehicle):
     section = sim_law().metadata["altitude"]
-    return sim_law().with_metadata(altitude={**section, "vehicle": section["vehicle"] | vehicle})
+    law = sim_law().with_metadata(altitude={**section, "vehicle": section["vehicle"] | vehicle})
+    return with_verdict(law, Verdict.of(sim_law()))
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,8 @@ from eddpc_ros.altitude.checks.data import check_data, check_prediction, grade
 from eddpc_ros.altitude.checks.flights import check_flights, check_mass, predicted_flights
 from eddpc_ros.altitude.checks.loop import check_certificate, check_robustness, check_stability
 from eddpc_ros.altitude.checks.mission import Trace
-from eddpc_ros.altitude.spec import ControllerSpec, read_section
+from eddpc_ros.altitude.sections import StoredPredictors
+from eddpc_ros.altitude.spec import ControllerSpec
 from eddpc_ros.axis.identification.data_matrix import lay_out
 from eddpc_ros.axis.identification.identify import identify
 from eddpc_ros.axis.identification.prediction import predict
@@ -23,22 +24,6 @@ from eddpc_ros.law.verdict import Check, Verdict
 HOVER_CHANGE = (0.1, 0.3)  # warn, fail
 _DATA_CHECKS = ("excitation", "physics", "sensors", "prediction", "saturation")
 _RELEARN = "Learn a new law from this flight."
-
-
-@dataclass(frozen=True)
-class StoredPredictors:
-    """The `predictor` section of a law file."""
-
-    nominal: AxisModel
-    resamples: tuple[AxisModel, ...]
-
-    @classmethod
-    def of(cls, law: Law) -> StoredPredictors:
-        stored: StoredPredictors = read_section(cls, law.metadata.get("predictor"), "predictor")
-        every = (stored.nominal, *stored.resamples)
-        if not stored.resamples or not all(0.0 <= p.lag <= p.latency <= 2.0 for p in every):
-            raise LawFileError("the law's predictor section is malformed: learn it again")
-        return stored
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +56,8 @@ def verify(law: Law) -> Verdict:
     of_data = tuple(check for check in earlier if check.name in _DATA_CHECKS)
     if not of_data:
         raise LawFileError("the law holds no checks of its data: learn it again")
-    return Verdict((*of_data, *check_law(law, stored.nominal, stored.resamples).checks))
+    outcome = check_law(law, stored.nominal, stored.resamples)
+    return Verdict((*of_data, *outcome.checks)).bound_to(law)
 
 
 def check_against(law: Law, flight: FlightData) -> tuple[Check, ...]:

@@ -48,6 +48,7 @@ def design_robust(
         vehicle=vehicle,
         envelope=replace(envelope, touchdown_height=_touchdown_height(law, envelope, predictor)),
         estimator=tuning.estimator,
+        format_version=2,
     )
     chosen = {
         "briskness": tuning.briskness,
