@@ -85,6 +85,7 @@ MOVED: dict[str, tuple[str, ...]] = {
     "nodes.learner": ("nodes.learner.node",),
     "nodes.learner_parameters": ("nodes.learner.parameters",),
     "nodes.learning_schedule": ("nodes.learner.schedule",),
+    "nodes.learning_worker": ("nodes.learning_job",),
     "nodes.mavlink": ("nodes.mavlink.node",),
     "nodes.mavlink_parameters": ("nodes.mavlink.parameters",),
     "nodes.raw_odometry": ("nodes.controller.raw_odometry",),
@@ -99,6 +100,7 @@ MOVED: dict[str, tuple[str, ...]] = {
 # A released module, and those of its names that have changed.
 RENAMED: dict[str, dict[str, str]] = {
     "altitude.identification.predictor": {"Predictor": "AxisModel"},
+    "nodes.learning_worker": {"main": "serve"},
 }
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable, Sequence
 from difflib import get_close_matches
 from types import SimpleNamespace
@@ -16,6 +17,7 @@ from rcl_interfaces.msg import (
 from rclpy.node import Node
 
 from eddpc_ros.errors import EddpcError, InputError
+from eddpc_ros.nodes.parameter_files import MISSPELLING, ignored_sections
 from eddpc_ros.nodes.parameters import Parameter
 
 
@@ -23,15 +25,30 @@ def declare(
     node: Node,
     table: Sequence[Parameter],
     on_change: Callable[[str, Any], None] = lambda name, value: None,
+    executable: str = "",
 ) -> SimpleNamespace:
-    """Return the values as attributes, kept current. A bad initial value raises InputError.
+    """Declare the parameters, and warn of those that were given in vain.
 
-    `on_change(name, value)` runs before a live parameter takes a new, checked value, and can
-    refuse it by raising an EddpcError.
+    Args:
+        node: The node that has them.
+        table: Their declarations.
+        on_change: Gets the name and the checked value before a live parameter takes it, and can
+            refuse it by raising an EddpcError.
+        executable: The node's name unless it was renamed.
+
+    Returns:
+        The values as attributes, kept current.
+
+    Raises:
+        InputError: A value given at the start is not allowed.
     """
     declared = {parameter.name: parameter for parameter in table}
     values = SimpleNamespace(**{name: _declare(node, each) for name, each in declared.items()})
     _warn_of_misspellings(node, list(declared))
+    for warning in ignored_sections(
+        sys.argv, node.get_fully_qualified_name(), executable or node.get_name(), declared
+    ):
+        node.get_logger().warning(warning)
 
     def on_set(changes: Sequence[Any]) -> SetParametersResult:
         try:
@@ -86,6 +103,6 @@ def _descriptor(parameter: Parameter) -> ParameterDescriptor:
 def _warn_of_misspellings(node: Node, known: list[str]) -> None:
     """Only near misses: a file under `/**` rightly carries other nodes' parameters too."""
     for name in _overrides(node):
-        nearest = get_close_matches(name, known, n=1, cutoff=0.8)
+        nearest = get_close_matches(name, known, n=1, cutoff=MISSPELLING)
         if nearest and not node.has_parameter(name):
             node.get_logger().warning(f"ignoring the parameter {name}: did you mean {nearest[0]}?")

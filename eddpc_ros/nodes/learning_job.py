@@ -1,4 +1,7 @@
-"""Learn in a process of its own, so that a node's callbacks never wait for the interpreter."""
+"""Learn in a process of its own and at low priority, so that no callback waits for it.
+
+`LearningJob` is the node's end of the pipe, and `serve` is the other process's.
+"""
 
 from __future__ import annotations
 
@@ -10,14 +13,42 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from multiprocessing.connection import Connection, Pipe
+from typing import TYPE_CHECKING
 
-from eddpc_ros.altitude.settings import Settings
-from eddpc_ros.logs.flight_log import FlightLog
+from eddpc_ros.common import Progress
+from eddpc_ros.errors import ChecksFailed, EddpcError
+from eddpc_ros.law.verdict import Verdict
+
+if TYPE_CHECKING:
+    from eddpc_ros.altitude.settings import Settings
+    from eddpc_ros.logs.flight_log import FlightLog
+
+NICENESS = 10  # a controller on the same core gets nine parts in ten
+
+# The process steps back before its imports, which are a large part of its work. A process group of
+# its own keeps a terminal's Ctrl-C away. A session of its own would do that too, but Linux shares
+# the processor equally between sessions, whatever their niceness. SCHED_BATCH also ends a
+# real-time priority inherited from the controller.
+_PROGRAM = f"""
+import os
+os.setpgid(0, 0)
+if hasattr(os, "SCHED_BATCH") and os.sched_getscheduler(0) != os.SCHED_IDLE:
+    os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+os.nice(max({NICENESS}, {NICENESS} - os.nice(0)))
+from {__name__} import serve
+serve()
+"""
 
 
 @dataclass(frozen=True)
 class Request:
-    """`log` is a recording or the path of a log. An empty `law_file` saves nothing."""
+    """What to learn.
+
+    Attributes:
+        log: A recording, or the path of a log.
+        settings: How the law should fly.
+        law_file: Where to save a law that passes; empty saves nothing.
+    """
 
     log: FlightLog | str
     settings: Settings
@@ -26,7 +57,13 @@ class Request:
 
 @dataclass(frozen=True)
 class Outcome:
-    """`law` is the text of a law that passed its checks; without one, `message` says why."""
+    """How the learning ended.
+
+    Attributes:
+        message: One line for the operator; without a law, it says why.
+        law: The text of a law that passed its checks.
+        exit_status: What `eddpc learn` would have ended with.
+    """
 
     message: str
     law: str | None = None
@@ -34,37 +71,95 @@ class Outcome:
 
 
 class LearningJob:
-    """Starts at once. `on_done` is called from another thread, when `outcome` is set."""
+    """Starts at once, and returns before the process exists.
+
+    Args:
+        request: What to learn.
+        on_done: Called from another thread once `outcome` is set, also after `abandon`.
+
+    Attributes:
+        progress: The last line that the learning reported.
+        outcome: None until the process has ended.
+    """
 
     def __init__(self, request: Request, on_done: Callable[[], None]) -> None:
         self.progress = "starting"
         self.outcome: Outcome | None = None
-        ours, theirs = Pipe()
-        with theirs:
-            # In its own session a terminal's Ctrl-C misses it; it ends when the pipe closes.
-            self._process = subprocess.Popen(
-                [sys.executable, "-m", "eddpc_ros.nodes.learning_worker", str(theirs.fileno())],
-                stdin=subprocess.DEVNULL,
-                pass_fds=[theirs.fileno()],
-                start_new_session=True,
-                env={"OPENBLAS_NUM_THREADS": "1", **os.environ},
-            )
-        self._thread = threading.Thread(target=self._converse, args=(ours, request, on_done))
+        self._process: subprocess.Popen[bytes] | None = None
+        self._abandoned = False
+        self._thread = threading.Thread(target=self._run, args=(request, on_done))
         self._thread.start()
 
+    def abandon(self) -> None:
+        """End the process, without waiting for it."""
+        self._abandoned = True
+        if self._process is not None:
+            self._process.kill()
+
     def cancel(self) -> None:
-        self._process.kill()
+        """End the process, and wait until it is gone."""
+        self.abandon()
         self._thread.join()
 
-    def _converse(self, pipe: Connection, request: Request, on_done: Callable[[], None]) -> None:
+    def _run(self, request: Request, on_done: Callable[[], None]) -> None:
+        try:
+            self.outcome = self._converse(request)
+        except OSError as error:
+            self.outcome = Outcome(f"the learning process cannot start: {error}", exit_status=1)
+        on_done()
+
+    def _converse(self, request: Request) -> Outcome:
+        ours, theirs = Pipe()
+        with theirs:
+            self._process = process = subprocess.Popen(
+                [sys.executable, "-c", _PROGRAM, str(theirs.fileno())],
+                stdin=subprocess.DEVNULL,
+                pass_fds=[theirs.fileno()],
+                env={"OPENBLAS_NUM_THREADS": "1", **os.environ},
+            )
+        if self._abandoned:
+            process.kill()
         outcome = None
-        with pipe:
+        with ours:
             with suppress(EOFError, OSError):
-                pipe.send(request)
-                while isinstance(answer := pipe.recv(), str):
+                ours.send(request)
+                while isinstance(answer := ours.recv(), str):
                     self.progress = answer
                 outcome = answer
-            status = self._process.wait()
+            status = process.wait()
         died = f"the learning process ended with status {status}: see the node's output, and retry"
-        self.outcome = outcome or Outcome(died, exit_status=1)
-        on_done()
+        return outcome or Outcome(died, exit_status=1)
+
+
+def learn(request: Request, progress: Progress) -> Outcome:
+    """Learn and check a law in this process, and save it only if it passes."""
+    # Late, so that a controller which merely starts a job does not load scipy.
+    from eddpc_ros.logs.read import read_log
+    from eddpc_ros.training import store, train
+
+    try:
+        log = read_log(request.log) if isinstance(request.log, str) else request.log
+        law = train([log], request.settings, progress)
+        verdict = Verdict.of(law)
+        if not verdict.passed:
+            raise ChecksFailed(verdict.reason())
+        if request.law_file:
+            store(law, request.law_file)
+    except EddpcError as error:
+        return Outcome(str(error), exit_status=error.exit_status)
+    saved = f", saved as {os.path.abspath(request.law_file)}" if request.law_file else ""
+    return Outcome(f"learned a checked law of {len(law.regions)} regions{saved}", law.dumps())
+
+
+def serve() -> None:
+    """Answer one request on the pipe that the first argument names, or end when it closes."""
+    pipe = Connection(int(sys.argv[1]))
+
+    def end_with_parent() -> None:
+        pipe.poll(None)
+        os._exit(1)
+
+    with suppress(EOFError, ConnectionError):
+        request = pipe.recv()
+        threading.Thread(target=end_with_parent, daemon=True).start()
+        pipe.send(learn(request, pipe.send))

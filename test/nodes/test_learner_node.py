@@ -3,6 +3,7 @@
 import os
 import signal
 import time
+from contextlib import suppress
 
 import pytest
 from support.process_tree import children, has_ended
@@ -123,7 +124,9 @@ def test_it_records_and_answers_while_learning_and_leaves_no_worker(tmp_path, en
             lambda: any(each.status[0].message.startswith("learning") for each in reports),
             "learning to start by itself",
         )
-        (worker,) = children(learner)
+        (worker,) = ros.spin_until(lambda: children(learner), "the worker")
+        ros.spin_until(lambda: os.getpriority(os.PRIO_PROCESS, worker) >= 10, "a low priority")
+        assert os.getsid(worker) == learner.popen.pid  # or Linux would ignore that priority
         os.kill(worker, signal.SIGSTOP)  # makes the learning last as long as the test needs
         vehicle.play(collect(seed=1, seconds=5, tilt=0), start=30)
         await_count(ros, reports, 801 + 201)
@@ -131,7 +134,8 @@ def test_it_records_and_answers_while_learning_and_leaves_no_worker(tmp_path, en
 
         if ending == signal.SIGKILL:
             learner.kill()
-            os.kill(worker, signal.SIGCONT)
+            with suppress(ProcessLookupError):
+                os.kill(worker, signal.SIGCONT)
         else:
             assert learner.stop(ending) == 0
         ros.spin_until(lambda: has_ended(worker), "the worker to end")

@@ -7,6 +7,7 @@ import yaml
 from support.parameter_reference import NODES, PAGE, current_page, parameters
 
 from eddpc_ros.errors import InputError
+from eddpc_ros.nodes.parameter_files import ignored_sections
 from eddpc_ros.nodes.parameters import Parameter
 
 CONFIG = Path(__file__).parents[2] / "config"
@@ -69,3 +70,34 @@ def test_values_are_taken_as_yaml_gives_them(kind, given, expected):
 def test_other_values_are_refused_by_name(kind, given):
     with pytest.raises(InputError, match="the parameter p is"):
         Parameter("p", kind, None, "", (0, 5)).checked(given)
+
+
+LIMIT = "{ros__parameters: {max_altitude: 5}}"
+
+
+@pytest.mark.parametrize(
+    ("text", "node", "ignored"),
+    [
+        (f"eddpc_controller: {LIMIT}", "/uav/eddpc_controller", "/eddpc_controller"),
+        (f"drone: {{eddpc_controller: {LIMIT}}}", "/eddpc_controller", "/drone/eddpc_controller"),
+        (f"/*/eddpc_controller: {LIMIT}", "/a/b/eddpc_controller", "/*/eddpc_controller"),
+        (f"/**/eddpc_controler: {LIMIT}", "/eddpc_controller", "/**/eddpc_controler"),
+        (f"/**/eddpc_controller: {LIMIT}", "/renamed", "/**/eddpc_controller"),
+        (f"/**: {LIMIT}\naltitude: {LIMIT}", "/eddpc_controller", "/altitude"),
+        (f"eddpc_controller: {LIMIT}", "/eddpc_controller", None),
+        (f"/**/eddpc_controller: {LIMIT}", "/a/b/eddpc_controller", None),
+        (
+            f"/a/eddpc_controller: {LIMIT}\n/b/eddpc_controller: {LIMIT}",
+            "/b/eddpc_controller",
+            None,
+        ),
+        ("/**/eddpc_mavlink: {ros__parameters: {max_thrust: 9}}", "/renamed", None),
+        ("camera: {ros__parameters: {enabled: true, gain: 2}}", "/eddpc_controller", None),
+    ],
+)
+def test_a_section_that_misses_its_node_is_named(tmp_path, text, node, ignored):
+    (tmp_path / "own.yaml").write_text(text)
+    arguments = ["--ros-args", "--params-file", str(tmp_path / "own.yaml")]
+    declared = [parameter.name for parameter in parameters("controller")]
+    warnings = list(ignored_sections(arguments, node, "eddpc_controller", declared))
+    assert [warning.split()[3] for warning in warnings] == ([ignored] if ignored else [])

@@ -23,6 +23,7 @@ from eddpc_ros.nodes.controller.health import ControllerHealth
 from eddpc_ros.nodes.controller.law_intake import LawIntake
 from eddpc_ros.nodes.controller.parameters import PARAMETERS
 from eddpc_ros.nodes.controller.raw_odometry import read_odometry
+from eddpc_ros.nodes.controller.steady_time import SteadyTime
 from eddpc_ros.nodes.declare import declare
 from eddpc_ros.nodes.diagnostics import Diagnostics
 from eddpc_ros.nodes.runtime import run
@@ -30,6 +31,7 @@ from eddpc_ros.supervision.mode import Mode
 from eddpc_ros.supervision.supervisor import Supervisor
 from eddpc_ros.supervision.tolerances import Tolerances
 
+NAME = "eddpc_controller"
 WATCHDOG_PERIOD = 0.04  # s
 LAST_STAMP = 2**31 * 10**9 - 1  # ns; a header holds no more
 
@@ -38,14 +40,14 @@ class ControllerNode(Node):
     _mode: Mode | None = None  # as last published; None until the node is whole
 
     def __init__(self) -> None:
-        super().__init__("eddpc_controller")
-        self.settings = given = declare(self, PARAMETERS, self._on_parameter)
+        super().__init__(NAME)
+        self.settings = given = declare(self, PARAMETERS, self._on_parameter, NAME)
         tolerances = Tolerances(**{f.name: getattr(given, f.name) for f in fields(Tolerances)})
         self._supervisor = supervisor = Supervisor(tolerances, given.max_thrust or 1.0)
         supervisor.fly_to(given.setpoint)
         supervisor.enable(given.enabled)
         self._laws = LawIntake(self, given, supervisor, lambda: self._diagnostics.publish())
-        self._now, clock = self._time_base()
+        clock = self._choose_time_base()
         self._health = ControllerHealth(supervisor, self._laws, self.get_logger(), self._now)
         self._diagnostics: Diagnostics = Diagnostics(self, self._health.assess, given.vehicle)
 
@@ -56,13 +58,17 @@ class ControllerNode(Node):
         self._connect()
         self._follow_mode()
 
-    def _time_base(self) -> tuple[Callable[[], float], Clock]:
-        """Simulated time, or a steady clock set to the wall's, which NTP cannot step."""
+    def _choose_time_base(self) -> Clock:
+        """Simulated time, or a steady clock, from whose stamps the system's steps are taken."""
+        self._now: Callable[[], float]
+        self._on_own_clock: Callable[[float], float]
         if self.get_parameter("use_sim_time").value:
             simulated = self.get_clock()
-            return lambda: 1e-9 * simulated.now().nanoseconds, simulated
-        epoch = time.time() - time.monotonic()
-        return lambda: epoch + time.monotonic(), Clock(clock_type=ClockType.STEADY_TIME)
+            self._now, self._on_own_clock = lambda: 1e-9 * simulated.now().nanoseconds, float
+            return simulated
+        steady = SteadyTime()
+        self._now, self._on_own_clock = steady.now, steady.without_steps
+        return Clock(clock_type=ClockType.STEADY_TIME)
 
     def _connect(self) -> None:
         def subscribe(kind: type, topic: str, callback: Any, profile: Any, **options: Any) -> None:
@@ -92,7 +98,7 @@ class ControllerNode(Node):
         except (struct.error, RuntimeError):
             self.get_logger().warning("ignoring damaged odometry", throttle_duration_sec=1.0)
             return
-        newtons = self._supervisor.odometry(now, 1e-9 * stamp, z, vz, cos_tilt)
+        newtons = self._supervisor.odometry(now, self._on_own_clock(1e-9 * stamp), z, vz, cos_tilt)
         if newtons is not None:
             self._publish(newtons, stamp)
             self._health.time_step(time.perf_counter() - started)

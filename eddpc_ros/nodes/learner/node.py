@@ -24,6 +24,8 @@ from eddpc_ros.nodes.learning_job import LearningJob, Outcome, Request
 from eddpc_ros.nodes.runtime import run
 from eddpc_ros.training import check_destination
 
+NAME = "eddpc_learner"
+
 
 class LearnerNode(Node):
     """Goes on recording while it learns. A law that fails is neither saved nor published."""
@@ -31,8 +33,8 @@ class LearnerNode(Node):
     _job: LearningJob | None = None  # Kilted also destroys a node whose constructor has raised
 
     def __init__(self) -> None:
-        super().__init__("eddpc_learner")
-        self.settings = given = declare(self, PARAMETERS, self._on_parameter)
+        super().__init__(NAME)
+        self.settings = given = declare(self, PARAMETERS, self._on_parameter, NAME)
         _refuse_before_the_flight(vars(given))
         self._result = Future()
         self._last: Outcome | None = None

@@ -24,13 +24,15 @@ from eddpc_ros.supervision.mode import Mode
 from eddpc_sim import Measurement, Simulator
 from eddpc_sim.pilot import Pilot
 
+NAME = "eddpc_sim"
+
 
 class SimNode(Node):
     """Publishes odometry and its own PD's commands, and follows `thrust` when it may."""
 
     def __init__(self) -> None:
-        super().__init__("eddpc_sim")
-        self.settings = given = declare(self, PARAMETERS, self._on_parameter)
+        super().__init__(NAME)
+        self.settings = given = declare(self, PARAMETERS, self._on_parameter, NAME)
         self._vehicle = Simulator(vehicle_params(given), given.rate, given.seed, given.altitude)
         self._pilot = Pilot(
             self._vehicle, given.collect_seconds, given.hold, given.seed, given.command_timeout
