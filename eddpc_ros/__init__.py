@@ -10,11 +10,11 @@ from eddpc_ros.errors import EddpcError, OutsideDomain
 
 if TYPE_CHECKING:
     from eddpc_ros.altitude.controller import AltitudeController
-    from eddpc_ros.design.learn import learn
+    from eddpc_ros.design.learn import learn, solve
     from eddpc_ros.design.problem import Problem
     from eddpc_ros.law.law import Law
 
-__all__ = ["AltitudeController", "EddpcError", "Law", "OutsideDomain", "Problem", "learn"]
+__all__ = ["AltitudeController", "EddpcError", "Law", "OutsideDomain", "Problem", "learn", "solve"]
 
 moved.install()
 
@@ -24,6 +24,7 @@ _HOMES = {
     "Law": "eddpc_ros.law.law",
     "Problem": "eddpc_ros.design.problem",
     "learn": "eddpc_ros.design.learn",
+    "solve": "eddpc_ros.design.learn",
 }
 
 

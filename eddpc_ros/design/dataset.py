@@ -69,15 +69,20 @@ class Dataset:
         """The number of columns of the Hankel matrices of this depth."""
         return sum(max(0, len(segment) - depth + 1) for segment in self.states)
 
-    def windows(self, depth: int) -> Windows:
-        """Factor the Hankel matrices of this depth, in memory that does not grow with the data."""
-        n, width = self.n_states, self.n_states + self.n_inputs
-        pieces = (
+    def windows(self, depth: int, with_ones: bool = False) -> Windows:
+        """Factor the Hankel matrices of this depth, in memory that does not grow with the data.
+
+        `with_ones` adds a last input that is always 1, to fit a constant term with.
+        """
+        n, width = self.n_states, self.n_states + self.n_inputs + with_ones
+        blocks = (
             np.hstack([signal[start : start + BLOCK + depth - 1] for signal in segment])
             for segment in zip(self.states, self.inputs, strict=True)
             for start in range(0, len(segment[0]), BLOCK)
         )
-        factor, count = hankel_factor(pieces, depth, width)
+        if with_ones:
+            blocks = (np.column_stack([block, np.ones(len(block))]) for block in blocks)
+        factor, count = hankel_factor(blocks, depth, width)
         by_sample = factor.reshape(len(factor), depth, width)
         return Windows(by_sample[:, :, :n], by_sample[:, :, n:], count)
 

@@ -1,4 +1,4 @@
-"""From a problem and recorded data to the parametric QP of either method."""
+"""From a problem, and recorded data or a model, to the parametric QP."""
 
 from __future__ import annotations
 
@@ -7,9 +7,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from eddpc_ros.common import Array
-from eddpc_ros.design.arguments import positive_number
+from eddpc_ros.design.arguments import finite_array, positive_number
 from eddpc_ros.design.condense import condense
 from eddpc_ros.design.dataset import Dataset
 from eddpc_ros.design.excitation import checked_windows
@@ -18,6 +19,7 @@ from eddpc_ros.design.predictor import Predictor
 from eddpc_ros.design.problem import Problem
 from eddpc_ros.design.robust import robust_step
 from eddpc_ros.design.terminal import lyapunov_weight, riccati_weight
+from eddpc_ros.design.validation import validate_predictor
 from eddpc_ros.errors import InputError
 from eddpc_ros.explicit.qp import ParametricQP
 
@@ -33,40 +35,72 @@ class Formulation:
 
 
 def formulate(
-    problem: Problem, inputs: Any, states: Any, method: str = "robust", gamma: float | None = None
+    problem: Problem,
+    inputs: Any,
+    states: Any,
+    method: str = "robust",
+    gamma: float | None = None,
+    validate: bool = True,
 ) -> Formulation:
     """Everything that `learn` does before it solves. Takes its arguments and raises its errors."""
-    if not isinstance(problem, Problem):
-        raise InputError(f"the first argument is a {type(problem).__name__}: give a Problem")
+    _require_problem(problem)
     if method not in ("robust", "paper"):
         raise InputError(f"method is {method!r}: choose robust or paper")
     if method == "robust" and gamma is not None:
         raise InputError('the robust method has no gamma: leave it out, or use method="paper"')
     data = Dataset.of(inputs, states, problem.n_inputs, problem.n_states)
     if method == "robust":
-        return _robust(problem, data)
-    return _paper(
-        problem, data, DEFAULT_GAMMA if gamma is None else positive_number("gamma", gamma)
-    )
+        return _robust(problem, data, validate)
+    gamma = DEFAULT_GAMMA if gamma is None else positive_number("gamma", gamma)
+    return _paper(problem, data, gamma, validate)
 
 
-def _robust(problem: Problem, data: Dataset) -> Formulation:
+def formulate_model(problem: Problem, A: ArrayLike, B: ArrayLike) -> Formulation:
+    """Everything that `solve` does before it solves. Takes its arguments and raises its errors."""
+    _require_problem(problem)
+    n, m = problem.n_states, problem.n_inputs
+    A, B = np.atleast_2d(finite_array("A", A)), finite_array("B", B)
+    B = B.reshape(n, m) if B.ndim < 2 and B.size == n * m and 1 in (n, m) else B
+    if (A.shape, B.shape) != ((n, n), (n, m)):
+        raise InputError(
+            f"A and B have shapes {A.shape} and {B.shape}, but Q and R need {(n, n)} and {(n, m)}"
+        )
+    if problem.domain is None:
+        raise InputError("with no data to take it from, the problem needs its domain")
+    problem = copy.copy(problem)
+    if problem.P is None:
+        problem.P = riccati_weight(A, B, problem.Q, problem.R)
+    metadata = {
+        "settings": {"method": "model", **problem.to_dict()},
+        "predictor": {"A": A.tolist(), "B": B.tolist()},
+    }
+    return Formulation(condense(problem, Predictor.from_step(A, B, problem.horizon)), metadata)
+
+
+def _require_problem(problem: Any) -> None:
+    if not isinstance(problem, Problem):
+        raise InputError(f"the first argument is a {type(problem).__name__}: give a Problem")
+
+
+def _robust(problem: Problem, data: Dataset, validate: bool) -> Formulation:
+    misfit = validate_predictor(data) if validate else None
     step = robust_step(data)
     P = riccati_weight(step.A, step.B, problem.Q, problem.R) if problem.P is None else problem.P
     problem = _completed(problem, P, data)
     qp = condense(problem, Predictor.from_step(step.A, step.B, problem.horizon))
-    predictor = {"A": step.A.tolist(), "B": step.B.tolist(), "past": step.past}
+    predictor = {"A": step.A.tolist(), "B": step.B.tolist(), "past": step.past, "misfit": misfit}
     return Formulation(qp, _metadata(problem, data, predictor, method="robust"))
 
 
-def _paper(problem: Problem, data: Dataset, gamma: float) -> Formulation:
+def _paper(problem: Problem, data: Dataset, gamma: float, validate: bool) -> Formulation:
     windows = checked_windows(data, problem.horizon)
+    misfit = validate_predictor(data) if validate else None
     A, B = least_squares_step(data)
     P = lyapunov_weight(A, problem.Q) if problem.P is None else problem.P
     problem = _completed(problem, P, data)
-    predictor = {"A": A.tolist(), "B": B.tolist()}
+    predictor = {"A": A.tolist(), "B": B.tolist(), "misfit": misfit}
     metadata = _metadata(problem, data, predictor, method="paper", gamma=gamma)
-    return Formulation(paper_qp(problem, windows, gamma), metadata)
+    return Formulation(paper_qp(problem, windows, gamma, (A, B)), metadata)
 
 
 def _completed(problem: Problem, P: Array, data: Dataset) -> Problem:

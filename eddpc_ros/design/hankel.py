@@ -75,6 +75,13 @@ def regress(targets: Array, regressors: Array) -> Array:
     return np.linalg.lstsq(regressors / scale, targets, rcond=RANK_TOLERANCE)[0] / scale[:, None]
 
 
+def log_misfit(targets: Array, regressors: Array) -> float:
+    """log det of the relative residuals' covariance, with a floor so that exact fits all tie."""
+    residuals = targets - regressors @ regress(targets, regressors)
+    singular = np.linalg.svd(residuals / column_norms(targets), compute_uv=False)
+    return float(2 * np.log(np.maximum(singular, 100 * RANK_TOLERANCE)).sum())
+
+
 def noise_basis(residuals: Array, targets: Array) -> Array:
     """Orthonormal columns that span the residuals of `targets`, but for what is only rounding."""
     basis, singular, _ = np.linalg.svd(residuals / column_norms(targets), full_matrices=False)

@@ -19,8 +19,13 @@ from eddpc_ros.design.problem import Problem
 from eddpc_ros.explicit.qp import ParametricQP
 
 
-def paper_qp(problem: Problem, windows: Windows, gamma: float) -> ParametricQP:
-    """The QP in the mL inputs and at most nL residuals, from `checked_windows` of the data."""
+def paper_qp(
+    problem: Problem, windows: Windows, gamma: float, step: tuple[Array, Array] | None = None
+) -> ParametricQP:
+    """The QP in the mL inputs and at most nL residuals, from `checked_windows` of the data.
+
+    `step` is the (A, B) that fix the steady state, if the problem has a reference or disturbance.
+    """
     n, known = problem.n_states, problem.n_states + problem.n_inputs * problem.horizon
     future = side_by_side(windows.states[:, 1:])
     columns = [windows.states[:, 0], side_by_side(windows.inputs[:, :-1]), future]
@@ -31,7 +36,7 @@ def paper_qp(problem: Problem, windows: Windows, gamma: float) -> ParametricQP:
     coordinates = np.eye(known + residuals.shape[1])
     coordinates[:known, :known] = np.linalg.inv(lower[:known, :known])
     penalty = np.sqrt(gamma / 2) * coordinates[n:]
-    return condense(problem, Predictor.from_windows(windows), residuals, penalty)
+    return condense(problem, Predictor.from_windows(windows), residuals, penalty, step)
 
 
 def least_squares_step(data: Dataset) -> tuple[Array, Array]:

@@ -38,10 +38,6 @@ class Predictor:
         stacked = np.vstack(rows)
         return cls(stacked[:, :n], stacked[:, n:])
 
-    def open_loop(self, state: Array, inputs: Array) -> Array:
-        """The states x(1)..x(L), shape (L, n), under `inputs` of shape (L, m)."""
-        return (self.of_state @ state + self.of_inputs @ np.ravel(inputs)).reshape(-1, len(state))
-
     def closed_loop(self, gain: Array, offset: Array) -> tuple[Array, Array]:
         """(M, c) with X = M x(0) + c under U = gain @ x(0) + offset: the paper's X₁G_K, X₁G_f."""
         return self.of_state + self.of_inputs @ gain, self.of_inputs @ offset

@@ -16,7 +16,7 @@ from scipy.special import chdtri
 from eddpc_ros.common import Array
 from eddpc_ros.design.dataset import Dataset, Windows, side_by_side
 from eddpc_ros.design.excitation import checked_windows
-from eddpc_ros.design.hankel import RANK_TOLERANCE, column_norms, column_rank, noise_basis, regress
+from eddpc_ros.design.hankel import column_rank, log_misfit, noise_basis, regress
 from eddpc_ros.errors import DataError
 
 MAX_PAST = 20  # samples
@@ -74,7 +74,7 @@ def _best_past(windows: Windows) -> int:
         regressors = _history(windows, depth - 2 - past, depth - 1)
         unknowns = regressors.shape[1]
         penalty = 2 * n * unknowns * windows.count / (windows.count - unknowns - n - 1)
-        return windows.count * _log_misfit(windows.states[:, -1], regressors) + penalty
+        return windows.count * log_misfit(windows.states[:, -1], regressors) + penalty
 
     return min(range(depth - 1), key=criterion)
 
@@ -84,7 +84,7 @@ def _check_inputs_act(windows: Windows) -> None:
     _, depth, n = windows.states.shape
     target, everything = windows.states[:, -1], _history(windows, 0, depth - 1)
     states_only = side_by_side(windows.states[:, :-1])
-    gained = _log_misfit(target, states_only) - _log_misfit(target, everything)
+    gained = log_misfit(target, states_only) - log_misfit(target, everything)
     unknowns = everything.shape[1]
     threshold = chdtri(n * (unknowns - states_only.shape[1]), CHANCE)
     if (windows.count - unknowns) * gained < threshold:
@@ -98,16 +98,16 @@ def _instruments(windows: Windows) -> Array:
     """The state, less most of what the past does not predict; the input, less its reaction."""
     history, applied = _history(windows, 0, windows.states.shape[1] - 2), windows.inputs[:, -2]
     state = np.linalg.qr(windows.states[:, -2])[0]
-    surprise = state - history @ regress(state, history)
-    reaction = noise_basis(surprise, state)
-    _, singular, directions = np.linalg.svd(surprise, full_matrices=False)
+    innovation = state - history @ regress(state, history)
+    reaction = noise_basis(innovation, state)
+    _, singular, directions = np.linalg.svd(innovation, full_matrices=False)
     removed = _removed(singular**2, column_rank(history), windows.count)
-    cleaned = state @ directions.T - surprise @ directions.T * removed
+    cleaned = state @ directions.T - innovation @ directions.T * removed
     return np.hstack([cleaned, applied - reaction @ (reaction.T @ applied)])
 
 
 def _removed(unpredicted: Array, fitted: int, count: int) -> Array:
-    """How much of the surprise to remove in each direction, given its share of the variance there.
+    """How much of the innovation to remove in each direction, given its share of the variance.
 
     A little more than all of it, since `fitted` regressors also fit some noise by chance. But where
     the past predicts little more than chance, the instrument is weak and the estimate would be
@@ -119,10 +119,3 @@ def _removed(unpredicted: Array, fitted: int, count: int) -> Array:
 
 def _history(windows: Windows, start: int, stop: int) -> Array:
     return np.hstack([side_by_side(s[:, start:stop]) for s in (windows.states, windows.inputs)])
-
-
-def _log_misfit(targets: Array, regressors: Array) -> float:
-    """log det of the relative residuals' covariance, with a floor so that exact fits all tie."""
-    residuals = targets - regressors @ regress(targets, regressors)
-    singular = np.linalg.svd(residuals / column_norms(targets), compute_uv=False)
-    return float(2 * np.log(np.maximum(singular, 100 * RANK_TOLERANCE)).sum())

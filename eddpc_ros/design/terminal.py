@@ -39,6 +39,6 @@ def riccati_weight(A: Array, B: Array, Q: Array, R: Array) -> Array:
         return solve_discrete_are(A, B, Q, R)
     except (np.linalg.LinAlgError, ValueError):
         raise DataError(
-            "the data show a mode that is not stable and that the inputs cannot move or Q does "
+            "the plant has a mode that is not stable and that the inputs cannot move or Q does "
             "not weigh, so there is no Riccati terminal weight: weigh every state, or give P"
         ) from None

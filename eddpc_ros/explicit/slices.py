@@ -41,7 +41,7 @@ def slice_polygons(law: Law, origin: ArrayLike, basis: ArrayLike) -> list[tuple[
         along = (np.abs(lines).max(axis=1) < TOLERANCE) & (np.abs(limits) < TOLERANCE)
         if np.any(normals[along] @ aside > 0):
             return polygon[:0]
-        return _clip(polygon, lines[~along], limits[~along])
+        return clip_polygon(polygon, lines[~along], limits[~along])
 
     square = 2 * np.sqrt(size) * np.array([[-1.0, -1.0], [1.0, -1.0], [1.0, 1.0], [-1.0, 1.0]])
     domain = clip(square, np.vstack([np.eye(size), -np.eye(size)]), np.r_[law.upper, -law.lower])
@@ -55,8 +55,17 @@ def slice_polygons(law: Law, origin: ArrayLike, basis: ArrayLike) -> list[tuple[
     ]
 
 
-def _clip(polygon: Array, lines: Array, limits: Array) -> Array:
-    """The part of a convex polygon with `lines @ y ≤ limits`; no vertices if it has no area."""
+def clip_polygon(polygon: Array, lines: Array, limits: Array) -> Array:
+    """Clip a convex polygon by half-planes, after Sutherland and Hodgman.
+
+    Args:
+        polygon: its vertices in order, of shape (k, 2).
+        lines, limits: the half-planes `lines @ y ≤ limits`, of shapes (h, 2) and (h,). An excess
+            below 1e-12 counts as rounding, so scale them to a size of about 1.
+
+    Returns:
+        The vertices of what is left, in the same order; none if it has no area.
+    """
     rounding = TOLERANCE / 100
     while len(polygon):
         heights = polygon @ lines.T - limits

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from eddpc_ros.common import Array
 from eddpc_ros.errors import InputError, OutsideDomain
 from eddpc_ros.law.content import as_array
-from eddpc_ros.law.region import Region
+from eddpc_ros.law.region import TOLERANCE, Region
 from eddpc_ros.law.tree import OUTSIDE, Tree, leaf
 
 Lookup = Callable[..., tuple[Any, ...]]
@@ -45,7 +45,7 @@ def bind(root, {bounds}):
 # A leaf looks like a node without links, which spares the loop a test of its type.
 _SEARCH = """\
         if not ({inside}):
-            raise OutsideDomain(({state}))
+            {state} = onto_domain({state})
         {normal} limit, below, above = root
         while below is not None:
             {normal} limit, below, above = below if {product} <= limit else above
@@ -71,7 +71,20 @@ def compile_lookup(
     tree: Tree, regions: Sequence[Region], lower: Array, upper: Array
 ) -> tuple[Lookup, Callable[[ArrayLike], Array]]:
     """The functions `lookup(x0, x1, ...) -> (region, u0, ...)` and `call(x) -> u`."""
+    rounding = TOLERANCE * (upper - lower) / 2
+    edges = np.column_stack([lower - rounding, lower, upper, upper + rounding]).tolist()
+
+    def onto_domain(*state: float) -> list[float]:
+        """Clip a state that only rounding has put beyond the domain."""
+        clipped = []
+        for x, (least, low, high, most) in zip(state, edges, strict=True):
+            if not least <= x <= most:
+                raise OutsideDomain(state)
+            clipped.append(min(max(x, low), high))
+        return clipped
+
     namespace: dict[str, Any] = {
+        "onto_domain": onto_domain,
         "OutsideDomain": OutsideDomain,
         "as_state": as_state,
         "empty": np.empty,

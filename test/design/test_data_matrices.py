@@ -63,7 +63,8 @@ def test_both_predictors_follow_the_plant_in_open_and_closed_loop():
     for u in inputs:
         states.append(A @ states[-1] + B @ u)
     for predictor in (learned, Predictor.from_step(A, B, 4)):
-        np.testing.assert_allclose(predictor.open_loop(start, inputs), states[1:], atol=1e-9)
+        open_loop = predictor.of_state @ start + predictor.of_inputs @ inputs.ravel()
+        np.testing.assert_allclose(open_loop, np.ravel(states[1:]), atol=1e-9)
         M, c = predictor.closed_loop(gain, offset)
         np.testing.assert_allclose(M @ start + c, np.ravel(states[1:]), atol=1e-9)
 

@@ -73,11 +73,16 @@ def test_a_gap_between_regions_has_no_answer(halves):
     assert raised.value.state == (0.999, 0.0)
 
 
-@pytest.mark.parametrize("value", [np.nan, np.inf, -np.inf, np.nextafter(4, 5)])
+@pytest.mark.parametrize("value", [np.nan, np.inf, -np.inf, 4 + 1e-9])
 def test_a_state_beyond_the_domain_has_no_answer(halves, value):
     for ask in (halves, halves.locate, lambda x: halves.lookup(*x)):
         with pytest.raises(OutsideDomain):
             ask(np.array([2.0, value]))
+
+
+def test_a_state_that_rounding_put_beyond_the_domain_gets_the_answer_at_its_edge(halves):
+    assert halves.lookup(-4 - 1e-10, np.nextafter(4, 5)) == (0, 0.0)
+    assert halves([-4 - 1e-10, 4.0]) == 0.0
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,8 @@ import numpy as np
 from scipy.linalg import solve_discrete_are
 
 UNSTABLE = np.array([[1.05, 0.1], [0.1, 1.02]]), np.array([[0.005], [0.1]])
+CART = np.array([[1.0, 0.1], [0.0, 1.0]]), np.array([[0.005], [0.1]])
+PENDULUM = np.array([[1.02, 0.04], [0.8, 1.02]]), np.array([[0.004], [0.2]])
 
 
 def random_plant(rng, n, m, radius=0.9):
@@ -18,14 +20,14 @@ def lqr_gain(A, B, r=0.1):
     return -np.linalg.solve(R + B.T @ P @ B, B.T @ P @ A)
 
 
-def record(rng, A, B, samples=80, snr_db=np.inf, gain=None, disturbance=0.0):
+def record(rng, A, B, samples=80, snr_db=np.inf, gain=None, disturbance=0.0, hold=1):
     """Inputs and measured states. With `gain`, the input also reacts to the noisy measurement.
 
-    `snr_db` is one number, or one for each state.
+    `snr_db` is one number, or one for each state. The dither changes every `hold` samples.
     """
     n, m = B.shape
     gain = np.zeros((m, n)) if gain is None else gain
-    dither = rng.uniform(-3, 3, (samples, m))
+    dither = rng.uniform(-3, 3, (samples, m)).repeat(hold, axis=0)
     noise, pushes = rng.normal(size=(2, samples, n))
 
     def run(deviation):

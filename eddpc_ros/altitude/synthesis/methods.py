@@ -104,6 +104,7 @@ def design_printed(
         [np.column_stack([segment.z - level, segment.vz]) for segment in flight.segments],
         method="paper",
         gamma=PAPER_GAMMA if settings.gamma is None else settings.gamma,
+        validate=False,  # the rotors' lag is no state here; the checks before flight judge that
         progress=progress,
     )
     spec = ControllerSpec(
