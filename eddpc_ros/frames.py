@@ -34,6 +34,31 @@ def odometry_state(odometry: Any) -> tuple[float, float, float]:
     return pose.position.z, *vertical_motion((q.x, q.y, q.z, q.w), (v.x, v.y, v.z))
 
 
+def odometry_horizontal(odometry: Any) -> tuple[float, ...]:
+    """(x, y, vx, vy, roll, pitch, yaw) of a `nav_msgs/Odometry`, with the speed in the world frame.
+
+    All but x and y are NaN if the orientation is not a rotation.
+    """
+    pose, v = odometry.pose.pose, odometry.twist.twist.linear
+    q = pose.orientation
+    x, y, z, w = q.x, q.y, q.z, q.w
+    squared_norm = x * x + y * y + z * z + w * w
+    if not abs(math.sqrt(squared_norm) - 1.0) <= NORM_TOLERANCE:
+        return pose.position.x, pose.position.y, *(math.nan,) * 5
+    s = 2.0 / squared_norm
+    east = (1.0 - s * (y * y + z * z), s * (x * y - w * z), s * (x * z + w * y))
+    north = (s * (x * y + w * z), 1.0 - s * (x * x + z * z), s * (y * z - w * x))
+    return (
+        pose.position.x,
+        pose.position.y,
+        east[0] * v.x + east[1] * v.y + east[2] * v.z,
+        north[0] * v.x + north[1] * v.y + north[2] * v.z,
+        math.atan2(s * (y * z + w * x), 1.0 - s * (x * x + y * y)),
+        math.asin(min(max(s * (w * y - x * z), -1.0), 1.0)),
+        math.atan2(north[0], east[0]),
+    )
+
+
 def stamp_ns(message: Any) -> int:
     """The stamp in a message's header, in nanoseconds."""
     stamp = message.header.stamp

@@ -9,11 +9,17 @@ import re
 from eddpc_ros.errors import InputError
 from eddpc_ros.logs.options import COLUMNS, LogOptions
 
+_COLUMN_HELP = (
+    f"CSV: the header to take for one of {', '.join(COLUMNS)}; throttle=A,B,C,D joins motors"
+)
+_SAMPLING = {"held": False, "sampled": True}
+
 
 def add_log_options(parser: argparse.ArgumentParser) -> None:
+    """Add the flags that `log_options` reads."""
     group = parser.add_argument_group("reading logs")
     for flag, metavar, text in (
-        ("--column", "NAME=HEADER", f"CSV: the header to take for one of {', '.join(COLUMNS)}"),
+        ("--column", "NAME=HEADER", _COLUMN_HELP),
         ("--scale", "NAME=FACTOR", "multiply a signal into SI, as t=1e-3 or throttle=1/65535"),
         ("--topic", "TOPIC", "bags: the topic to use where several could be meant"),
         ("--msg", "PATH", "bags without definitions: a .msg file, or a folder of them"),
@@ -22,12 +28,25 @@ def add_log_options(parser: argparse.ArgumentParser) -> None:
             flag, action="append", default=[], metavar=metavar, help=f"{text}; may be repeated"
         )
     group.add_argument("--ned", action="store_true", help="CSV, bags: z and vz point down")
+    group.add_argument(
+        "--pwm",
+        type=float,
+        nargs=2,
+        metavar=("ZERO", "FULL"),
+        help="the command is a pulse width, with these values at zero and at full throttle",
+    )
+    group.add_argument(
+        "--commands",
+        choices=_SAMPLING,
+        help="whether each logged command held until the next, or is a sample of a faster loop",
+    )
     for flag, default, side in (("--start", -math.inf, "before"), ("--end", math.inf, "after")):
         text = f"ignore what comes {side} this time, in the seconds that `eddpc inspect` shows"
         group.add_argument(flag, type=float, default=default, metavar="SECONDS", help=text)
 
 
 def log_options(arguments: argparse.Namespace) -> LogOptions:
+    """The options that the flags give. Raises InputError for a flag that makes no sense."""
     scales = _pairs(arguments.scale, "--scale")
     return LogOptions(
         columns=_pairs(arguments.column, "--column"),
@@ -37,6 +56,8 @@ def log_options(arguments: argparse.Namespace) -> LogOptions:
         msg_paths=tuple(arguments.msg),
         start=arguments.start,
         end=arguments.end,
+        pwm=tuple(arguments.pwm) if arguments.pwm else None,
+        point_sampled=_SAMPLING.get(arguments.commands),
     )
 
 

@@ -9,19 +9,31 @@ from dataclasses import dataclass, field
 from eddpc_ros.errors import InputError
 from eddpc_ros.text_input import nearest
 
-COLUMNS = ("t", "z", "vz", "thrust", "throttle", "setpoint", "roll", "pitch", "qx", "qy")
+VERTICAL_COLUMNS = ("t", "z", "vz", "thrust", "throttle", "setpoint", "roll", "pitch", "qx", "qy")
+HORIZONTAL_COLUMNS = ("x", "y", "vx", "vy", "yaw", "qz", "qw", "roll_command", "pitch_command")
+COLUMNS = VERTICAL_COLUMNS + HORIZONTAL_COLUMNS
 
 
 @dataclass(frozen=True)
 class LogOptions:
     """How to read logs that do not explain themselves.
 
-    `columns` maps names in `COLUMNS` to a table's headers, `scales` multiplies those columns
-    into SI units, and `ned` says that a table's z, vz and set point are down positive. Those two
-    also apply to the altitude, speed and command in a bag's standard messages.
-    `topics` settles which of a bag's topics are meant, and `msg_paths` are `.msg` files or
-    folders of them. Only the time from `start` to `end` is used, in the seconds that
-    `eddpc inspect` shows.
+    Attributes:
+        columns: For names in `COLUMNS`, the header of a table to take. The command may be several
+            motors' headers with commas between them. Where an autopilot's outputs are the command,
+            "throttle" gives their numbers in the same way.
+        scales: The factors that turn those columns into SI units.
+        ned: The frames are north, east, down and forward, right, down. This and `scales` apply to
+            tables and to a bag's standard messages.
+        topics: Which of a bag's topics or namespaces are meant.
+        msg_paths: `.msg` files, or folders of them, for a bag without definitions.
+        start, end: The stretch to use, in the seconds that `eddpc inspect` shows.
+        pwm: The command is a pulse width: its values at zero and at full throttle.
+        point_sampled: The logged commands are samples of a faster loop (True), or each held until
+            the next (False). By default the format and the rate decide.
+
+    Raises:
+        InputError: A name is unknown, or the options contradict each other.
     """
 
     columns: Mapping[str, str] = field(default_factory=dict)
@@ -31,6 +43,8 @@ class LogOptions:
     msg_paths: tuple[str, ...] = ()
     start: float = -math.inf
     end: float = math.inf
+    pwm: tuple[float, float] | None = None
+    point_sampled: bool | None = None
 
     def factor(self, name: str, stated: float = 1.0) -> float:
         """What turns a column into SI and up positive; `stated` is by the log's own unit."""
@@ -51,3 +65,7 @@ class LogOptions:
                 raise InputError(f"the scale of {name} is {scale}: give a finite factor, not 0")
         if not self.start < self.end:
             raise InputError("the start must come before the end")
+        if self.pwm and not -math.inf < self.pwm[0] < self.pwm[1] < math.inf:
+            raise InputError("--pwm takes the value at zero throttle, then a larger one at full")
+        if self.pwm and "throttle" in self.scales:
+            raise InputError("give either --pwm or --scale throttle, not both")

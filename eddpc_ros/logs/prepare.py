@@ -6,17 +6,22 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from pathlib import PurePath
 
 from eddpc_ros.errors import DataError
 from eddpc_ros.flight_data import DroppedSpan, FlightData, Segment
-from eddpc_ros.logs.cleaning import sanity
+from eddpc_ros.logs.cleaning import sanity, sideways
 from eddpc_ros.logs.cleaning.airborne import cut_blows, cut_ground_and_resets
-from eddpc_ros.logs.cleaning.align import align, without_repeats
-from eddpc_ros.logs.cleaning.resample import RATE_TOLERANCE, to_segment
-from eddpc_ros.logs.cleaning.track import GROUND, Track
+from eddpc_ros.logs.cleaning.align import align, signal_period, without_repeats
+from eddpc_ros.logs.cleaning.track import GROUND, RATE_TOLERANCE, Cuts, Track, to_segment
 from eddpc_ros.logs.flight_log import NEVER_AIRBORNE, FlightLog
 
 MIN_SEGMENT = 1.0  # s
+_SLOWEST_LOOP = 15.0  # Hz; hardly any thrust is controlled more slowly, but many are logged so
+_DERIVED_SPEED = (
+    "it has no vertical speed, so that is derived from the altitude. The law allows for no lag in "
+    "the speed that it gets in flight: give that of your estimator as --link-delay"
+)
 
 
 @dataclass(frozen=True)
@@ -24,6 +29,7 @@ class _Survey:
     """What one log holds, at its own rate."""
 
     log: FlightLog
+    name: str
     rate: float
     tracks: list[Track]
     dropped: list[DroppedSpan]
@@ -31,80 +37,138 @@ class _Survey:
 
 
 def prepare_flight(
-    logs: Sequence[FlightLog], *, rate: float | None = None, max_rate: float | None = None
+    logs: Sequence[FlightLog],
+    *,
+    rate: float | None = None,
+    max_rate: float | None = None,
+    horizontal: bool = False,
 ) -> FlightData:
-    """The free flight in `logs`, at `rate` Hz if given.
+    """The free flight in one vehicle's logs, cleaned and uniformly sampled.
 
-    Otherwise the rate is that of the slowest log's altitude, divided by the least whole number
-    that brings it to `max_rate` or below. Raises DataError, naming the log, if one is unusable
-    or none holds a flight.
+    Args:
+        logs: What `read_log` or a `Recorder` gave.
+        rate: The rate of the result, Hz. By default it is that of the slowest log's altitude.
+        max_rate: Without `rate`, the log's rate is divided by the least whole number that brings
+            it to this many Hz or below.
+        horizontal: Give each segment its sideways motion too. A stretch in which that is not
+            valid becomes a segment of its own, without it. If False, the logs' horizontal
+            signals play no part.
+
+    Returns:
+        The usable segments, with what was left out and why.
+
+    Raises:
+        DataError: A log is unusable, or none holds a flight. The message names the log.
     """
     if not logs:
         raise DataError("no log was given: name at least one")
-    surveys = [_survey(log) for log in logs]
+    surveys = [_survey(log, name, horizontal) for log, name in zip(logs, _names(logs), strict=True)]
     flown = [survey for survey in surveys if survey.tracks]
     if not flown:
         raise DataError(f"{logs[0].source}: {_why_nothing(surveys[0].dropped)}")
-    if len({survey.log.unit for survey in flown}) > 1:
+    used = [survey.log for survey in flown]
+    if len({log.unit for log in used}) > 1:
         raise DataError("some logs are in newtons and some in throttle: learn from one kind")
     log_rate = min(survey.rate for survey in flown)
     sample_time = _sample_time(log_rate, rate, max_rate)
     segments, repeats = _distinct(
-        [to_segment(track, sample_time, s.log.source) for s in flown for track in s.tracks],
-        sample_time,
+        [to_segment(track, sample_time, s.name) for s in flown for track in s.tracks], sample_time
     )
     return FlightData(
         segments=tuple(segments),
         sample_time=sample_time,
-        unit=flown[0].log.unit,
+        unit=used[0].unit,
         log_rate=log_rate,
         dropped=(*(span for survey in surveys for span in survey.dropped), *repeats),
         notes=tuple(
-            f"{survey.log.source}: {note}" if len(logs) > 1 else note
+            f"{survey.name}: {note}" if len(logs) > 1 else note
             for survey in surveys
             for note in survey.notes
         ),
-        mass=_stated("mass", [survey.log.mass for survey in flown]),
-        max_thrust=_stated("full thrust", [survey.log.max_thrust for survey in flown]),
+        mass=_stated("mass", [log.mass for log in used]),
+        max_thrust=_stated("full thrust", [log.max_thrust for log in used]),
+        command_period=max(signal_period(log.command) for log in used),
+        point_sampled=any(log.point_sampled for log in used),
+        default_rate=max(log.default_rate or 0.0 for log in used) or None,
+        speed_derived=not all(len(log.vz) for log in used),
     )
 
 
-def _survey(log: FlightLog) -> _Survey:
+def _names(logs: Sequence[FlightLog]) -> list[str]:
+    """Names without folders, since laws and reports are passed around. Twins are numbered."""
+    seen: Counter[str] = Counter()
+    names = []
+    for log in logs:
+        name = PurePath(log.source).name or log.source
+        seen[name] += 1
+        names.append(name if seen[name] == 1 else f"{name} ({seen[name]})")
+    return names
+
+
+def _survey(log: FlightLog, name: str, horizontal: bool) -> _Survey:
     try:
         if log.problem:
             raise DataError(log.problem)
         log = without_repeats(log)
         period = sanity.checked_period(log)
         sanity.check_ranges(log)
-        log = sanity.without_wild_commands(log)
+        log = _with_sampling(sanity.without_wild_commands(log))
         rate = _round_rate(1 / period)
-        tracks, dropped, notes = _free_flight(log, 1 / rate)
+        tracks, dropped, notes = _free_flight(log, 1 / rate, horizontal)
     except DataError as error:
         raise DataError(f"{log.source}: {error}") from None
+    if not len(log.vz):
+        notes.append(_DERIVED_SPEED)
     if filled := sum(int(track.filled.sum()) for track in tracks):
         notes.append(f"{filled} lost samples were carried forward from the ones before them")
     if not tracks:
         notes.append(_why_nothing(dropped))
-    dropped = [replace(span, source=log.source) for span in _merged(dropped, period)]
-    return _Survey(log, rate, tracks, dropped, [*log.notes, *notes])
+    dropped = [replace(span, source=name) for span in _merged(dropped, period)]
+    return _Survey(log, name, rate, tracks, dropped, [*log.notes, *notes])
 
 
-def _free_flight(log: FlightLog, period: float) -> tuple[list[Track], list[DroppedSpan], list[str]]:
+def _with_sampling(log: FlightLog) -> FlightLog:
+    """`log` with `point_sampled` settled, where neither its format nor the user did that.
+
+    The data cannot tell: a sampled command looks like a held one on a quicker vehicle. The rate
+    can, and the doubt that remains goes to the side of the longer lag, which is the safe one.
+    """
+    if log.point_sampled is not None:
+        return log
+    period = signal_period(log.command)
+    if not period > 1 / _SLOWEST_LOOP:
+        return replace(log, point_sampled=False)
+    note = (
+        f"its commands, at {1 / period:.3g} Hz, are taken for samples of a faster control loop: "
+        "if the loop ran at that rate, add --commands held"
+    )
+    return replace(log, point_sampled=True, notes=(*log.notes, note))
+
+
+def _free_flight(
+    log: FlightLog, period: float, horizontal: bool
+) -> tuple[list[Track], list[DroppedSpan], list[str]]:
     dropped: list[DroppedSpan] = []
 
-    def long_enough(tracks: list[Track], lost: list[DroppedSpan]) -> list[Track]:
+    def long_enough(cuts: Cuts) -> list[Track]:
+        tracks, lost = cuts
         dropped.extend(lost)
         short = [track for track in tracks if len(track) < track.samples(MIN_SEGMENT)]
         dropped.extend(DroppedSpan(float(t.t[0]), float(t.t[-1]), "too short") for t in short)
         return [track for track in tracks if len(track) >= track.samples(MIN_SEGMENT)]
 
+    if horizontal:
+        sideways.check_present(log)
     notes = []
-    if tracks := long_enough(*align(log, period)):
+    if tracks := long_enough(align(log, period, horizontal)):
         notes = sanity.check_speed(tracks, log)
-        tracks = long_enough(*cut_ground_and_resets(tracks))
+        tracks = long_enough(cut_ground_and_resets(tracks))
     if tracks:
         sanity.check_thrust(tracks, log)
-        tracks = long_enough(*cut_blows(tracks))
+        tracks = long_enough(cut_blows(tracks))
+    if tracks and horizontal:
+        tracks = long_enough(sideways.split_by_validity(tracks))
+        sideways.check_frames(tracks)
     return tracks, dropped, notes
 
 

@@ -39,6 +39,8 @@ def read_log(path: str | os.PathLike[str], options: LogOptions = LogOptions()) -
         log = _read(Path(path), options)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror or error}") from error
+    if options.point_sampled is not None:
+        log = replace(log, point_sampled=options.point_sampled)
     outside = (log.z.t < options.start) | (log.z.t > options.end)
     if len(outside) and outside.all():
         return replace(log, problem="nothing lies between --start and --end: widen them")

@@ -93,8 +93,9 @@ class Stream:
         is_new = np.append(True, np.diff(part.stamps) != 0)
         if self._borrowed:
             group = np.cumsum(is_new) - 1
-            means = np.bincount(group, part.values[:, 0]) / np.bincount(group)
-            return Samples(part.stamps[is_new], part.arrivals[is_new], means[:, None])
+            sums = np.column_stack([np.bincount(group, column) for column in part.values.T])
+            means = sums / np.bincount(group)[:, None]
+            return Samples(part.stamps[is_new], part.arrivals[is_new], means)
         is_new[1:] |= ~self._equal(part.values[1:], part.values[:-1])
         return part[is_new]
 

@@ -1,4 +1,4 @@
-"""Work with one signal's stamps: passes through time, order, period, and causal look-up."""
+"""Work with one signal's stamps: passes through time, order, period, and values between them."""
 
 from __future__ import annotations
 
@@ -13,6 +13,9 @@ from eddpc_ros.logs.flight_log import Signal
 JUMP_BACK = 0.5  # s; a larger step back starts a new pass, a smaller one is a message out of order
 OFF_PACE = 0.15  # a stretch whose stamps come this much faster or slower has another rate
 SAME_INSTANT = 1e-6  # s
+LONGEST_HOLE = 0.11  # s between two samples; lost samples in a longer step make it a gap
+_STALE_PERIODS = 3.5  # a signal is missing once it is this late, and later than a hole
+_SLOPE_REACH = 0.045  # s; calms a millimetre of noise, and takes under 5 % off a swing of 2 Hz
 
 
 def passes(signal: Signal) -> list[Signal]:
@@ -77,19 +80,77 @@ def held(signal: Signal, t: Array, max_age: float = np.inf) -> Array:
     return np.where((index >= 0) & (t - signal.t[index] <= max_age), signal.values[index], np.nan)
 
 
-def interval_means(signal: Signal, edges: Array) -> Array:
-    """The mean over each [edges[k], edges[k+1]) of a signal that holds its value between samples.
+def max_age(signal: Signal) -> float:
+    """Seconds after which a signal's next sample counts as missing, and not merely late."""
+    return float(np.fmax(_STALE_PERIODS * typical_period([signal.t]), LONGEST_HOLE))
 
-    NaN where any of that is unknown. An interval under a single sample gets its value exactly.
+
+def freshest(signal: Signal, t: Array) -> Array:
+    """The newest value at each time, or NaN where that is stale."""
+    return held(signal, t, max_age(signal))
+
+
+def interpolated(signal: Signal, t: Array) -> Array:
+    """The straight line between the samples around each time; NaN in a gap and beyond the ends."""
+    if not len(signal):
+        return np.full(len(t), np.nan)
+    before = newest_index(signal, t)
+    after = np.minimum(before + 1, len(signal) - 1)
+    limit = max_age(signal)
+    is_exact = t - signal.t[before] <= SAME_INSTANT
+    is_known = (signal.t[after] - signal.t[before] <= limit) & (t - signal.t[before] <= limit)
+    values = np.where(is_known, np.interp(t, signal.t, signal.values), np.nan)
+    return np.where(before < 0, np.nan, np.where(is_exact, signal.values[before], values))
+
+
+def interval_means(signal: Signal, edges: Array, linear: bool = False) -> Array:
+    """The mean of a signal over each [edges[k], edges[k+1]).
+
+    Args:
+        signal: Samples with rising stamps.
+        edges: Rising times, s.
+        linear: Join the samples by straight lines. Otherwise each holds until the next, and an
+            interval under a single sample gets its value exactly.
+
+    Returns:
+        One mean an interval, or NaN where any of the signal in it is unknown.
     """
     first = newest_index(signal, edges[:-1])
     last = np.maximum(np.searchsorted(signal.t, edges[1:] - SAME_INSTANT) - 1, first)
     bad = ~np.isfinite(signal.values)
     values = np.where(bad, 0.0, signal.values)
-    area = np.concatenate([[0.0], np.cumsum(values[:-1] * np.diff(signal.t))])
-    start = area[first] + values[first] * (edges[:-1] - signal.t[first])
-    end = area[last] + values[last] * (edges[1:] - signal.t[last])
-    means = np.where(first == last, values[first], (end - start) / np.diff(edges))
+    steps = np.diff(signal.t)
+    slopes = np.zeros(len(values))
+    if linear:
+        slopes[:-1] = np.where(bad[1:], 0.0, np.diff(values) / steps)
+    area = np.concatenate([[0.0], np.cumsum((values[:-1] + slopes[:-1] * steps / 2) * steps)])
+
+    def area_until(t: Array, sample: np.ndarray) -> Array:
+        age = t - signal.t[sample]
+        return area[sample] + (values[sample] + slopes[sample] * age / 2) * age
+
+    means = (area_until(edges[1:], last) - area_until(edges[:-1], first)) / np.diff(edges)
+    at_middle = values[first] + slopes[first] * ((edges[:-1] + edges[1:]) / 2 - signal.t[first])
+    means = np.where(first == last, at_middle, means)
     means = means.clip(values.min(), values.max())  # rounding must not take it past full thrust
     bad_so_far = np.concatenate([[0], np.cumsum(bad)])
     return np.where((first < 0) | (bad_so_far[last + 1] > bad_so_far[first]), np.nan, means)
+
+
+def centred_slope(signal: Signal, period: float) -> Signal:
+    """The derivative of a signal with rising stamps, neither early nor late.
+
+    It is the least-squares slope over the samples within `_SLOPE_REACH` on either side, and at
+    least the two neighbours. It does not reach across a gap or a bad value.
+    """
+    t, values = signal.t, signal.values
+    rows = np.arange(len(t))
+    is_break = (np.diff(t) > max_age(signal)) | ~np.isfinite(np.diff(values))
+    first = np.maximum.accumulate(np.where(np.append(True, is_break), rows, 0))
+    last = np.minimum.accumulate(np.where(np.append(is_break, True), rows, len(t))[::-1])[::-1]
+    rise, run = np.zeros(len(t)), np.zeros(len(t))
+    for reach in range(1, max(1, int(_SLOPE_REACH / period)) + 1):
+        before, after = np.maximum(rows - reach, first), np.minimum(rows + reach, last)
+        rise += (values[after] - values[before]) * (t[after] - t[before])
+        run += (t[after] - t[before]) ** 2
+    return Signal(t, rise / np.where(run > 0, run, np.nan))

@@ -5,7 +5,7 @@ import sys
 import numpy as np
 import pytest
 from support.autopilot_files import BOOT, frd_quaternions, write_dataflash, write_ulog
-from support.logged_flights import assert_whole, cos_tilt, fly, rows
+from support.logged_flights import assert_whole, cos_tilt, fly, joined, rows
 
 from eddpc_ros.errors import DataError, EddpcError, InputError, MissingDependency
 from eddpc_ros.logs.prepare import prepare_flight
@@ -14,6 +14,7 @@ from eddpc_ros.logs.read import read_log
 COLUMNS = fly(rate=10)
 T, THROTTLE = COLUMNS["t"], COLUMNS["throttle"]
 ZERO = 0 * T
+SAMPLED = COLUMNS | {"throttle": joined(THROTTLE)}  # autopilots log samples of a faster loop
 THRUSTS = {
     "vehicle_thrust_setpoint": {"xyz": np.column_stack([ZERO, ZERO, -THROTTLE])},
     "actuator_controls_0": {"control": np.column_stack([ZERO, ZERO, ZERO, THROTTLE])},
@@ -63,7 +64,7 @@ def flight_in(path):
 @pytest.mark.parametrize("thrust", THRUSTS)
 def test_a_ulog_of_any_release_is_turned_up_positive(tmp_path, thrust):
     flight = flight_in(write_ulog(tmp_path / "no suffix", px4_topics(thrust)))
-    assert_whole(flight, COLUMNS, 1e-5)
+    assert_whole(flight, SAMPLED, 1e-5)
     np.testing.assert_allclose(flight.segments[0].cos_tilt, cos_tilt(COLUMNS), atol=1e-6)
     np.testing.assert_allclose(flight.segments[0].t, T, atol=1e-9)
 
@@ -91,7 +92,7 @@ def test_a_missing_px4_topic_is_named(tmp_path, absent):
 @pytest.mark.parametrize("release", ["3.3", "4", "4, in m/s"])
 def test_dataflash_of_any_release_is_turned_into_si(tmp_path, release, text):
     flight = flight_in(write_dataflash(tmp_path / "a", copter(release), text))
-    assert_whole(flight, COLUMNS, 0.0051)
+    assert_whole(flight, SAMPLED, 0.0051)
     np.testing.assert_allclose(flight.segments[0].cos_tilt, cos_tilt(COLUMNS), atol=1e-4)
 
 
@@ -110,7 +111,8 @@ def test_a_faster_throttle_in_rate_messages_is_preferred_and_a_slow_one_is_noted
     flight = flight_in(
         write_dataflash(tmp_path / "a", copter("4") | {"RATE": ("Qf", "TimeUS,AOut", fast)})
     )
-    np.testing.assert_allclose(flight.segments[0].command, 0.85 * THROTTLE, atol=1e-5)
+    expected = joined(np.outer(THROTTLE, [0.9, 0.8]).ravel()).reshape(-1, 2).mean(axis=1)
+    np.testing.assert_allclose(flight.segments[0].command, expected, atol=1e-5)
     assert flight.notes == ()
     assert "fast attitude" in flight_in(write_dataflash(tmp_path / "b", copter("4"))).notes[0]
 
@@ -133,7 +135,9 @@ def test_a_log_cut_short_gives_the_flight_up_to_there(written):
     flight = flight_in(path)
     count = len(flight.segments[0].t)
     assert 140 < count < 151
-    assert_whole(flight, rows(COLUMNS, np.s_[:count]), 0.0051)
+    assert_whole(
+        flight, rows(COLUMNS, np.s_[:count]) | {"throttle": joined(THROTTLE[:count])}, 0.0051
+    )
 
 
 def test_damage_anywhere_gives_a_flight_or_an_error_and_prints_nothing(written, capfd):

@@ -34,9 +34,18 @@ class Messages:
         for name, text in DEFINITIONS.items():
             self.store.register(get_types_from_msg(text, name))
         self.stamps = (START + np.rint(columns["t"] * 1e9).astype(int)).tolist()
-        angles = np.column_stack([0.3 * columns["t"], columns["pitch"], columns["roll"]])
+        t = columns["t"]
+        columns = {
+            "yaw": 0.3 * t,
+            "x": 0 * t,
+            "y": 0 * t,
+            "vx": 3 + 0 * t,
+            "vy": -2 + 0 * t,
+        } | columns
+        angles = np.column_stack([columns["yaw"], columns["pitch"], columns["roll"]])
+        self.position = np.column_stack([columns["x"], columns["y"], columns["z"]])
         self.attitude = Rotation.from_euler("ZYX", angles)
-        self.world = np.column_stack([3 + 0 * columns["t"], -2 + 0 * columns["t"], columns["vz"]])
+        self.world = np.column_stack([columns["vx"], columns["vy"], columns["vz"]])
         self.body = self.attitude.inv().apply(self.world)
 
     def new(self, name, *fields):
@@ -53,10 +62,10 @@ class Messages:
         return [
             self.new(
                 "geometry_msgs/Pose",
-                self.new("geometry_msgs/Point", 0.0, 0.0, z),
+                self.new("geometry_msgs/Point", *point),
                 self.new("geometry_msgs/Quaternion", *q),
             )
-            for z, q in zip(self.columns["z"], self.attitude.as_quat(), strict=True)
+            for point, q in zip(self.position, self.attitude.as_quat(), strict=True)
         ]
 
     def _twists(self, velocities):

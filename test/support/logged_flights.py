@@ -3,6 +3,8 @@
 import math
 
 import numpy as np
+from scipy.integrate import cumulative_trapezoid
+from scipy.spatial.transform import Rotation
 
 from eddpc_ros.logs.flight_log import FlightLog, Signal
 from eddpc_ros.logs.prepare import prepare_flight
@@ -66,6 +68,42 @@ def mission(t):
     if t < 3 or t >= 21:
         return None
     return 2.0 + math.sin(t // 1.5 * 2.4) if t < 16 else 2.0 - 0.6 * (t - 16)
+
+
+def lean(roll, pitch, yaw):
+    """g·tan(tilt) towards east and north, by SciPy's rotations."""
+    thrust = Rotation.from_euler("xyz", np.column_stack([roll, pitch, yaw])).apply([0, 0, 1])
+    return G * thrust[:, :2] / thrust[:, 2:]
+
+
+def with_sideways(columns):
+    """`columns` with a turning heading, the motion that its tilt causes, and tilt commands."""
+    t, roll, pitch = columns["t"], columns["roll"], columns["pitch"]
+    yaw = np.angle(np.exp(1j * (2.5 + 0.3 * t)))
+    velocity = cumulative_trapezoid(lean(roll, pitch, yaw), t, axis=0, initial=0)
+    position = cumulative_trapezoid(velocity, t, axis=0, initial=0)
+    motion = dict(zip(("x", "y", "vx", "vy"), (*position.T, *velocity.T), strict=True))
+    ahead = {f"{name}_command": np.interp(t + 0.15, t, columns[name]) for name in ("roll", "pitch")}
+    return columns | motion | ahead | {"yaw": yaw}
+
+
+def joined(values):
+    """The mean over each period of point samples that straight lines join."""
+    return (values + np.concatenate([values[1:], values[-1:]])) / 2
+
+
+def assert_sideways(flight, columns, tolerance=1e-9, sampled=False):
+    """The flight is one segment whose horizontal part holds `columns`."""
+    (segment,) = flight.segments
+    found = segment.horizontal
+    state = np.column_stack([columns[name] for name in ("x", "y", "vx", "vy")])
+    angles = np.column_stack([columns[name] for name in ("roll", "pitch", "yaw")])
+    command = lean(columns["roll_command"], columns["pitch_command"], columns["yaw"])
+    np.testing.assert_allclose(np.hstack([found.position, found.velocity]), state, atol=tolerance)
+    np.testing.assert_allclose(np.exp(1j * found.angles), np.exp(1j * angles), atol=tolerance)
+    np.testing.assert_allclose(
+        found.command, joined(command) if sampled else command, atol=tolerance
+    )
 
 
 def cos_tilt(columns):

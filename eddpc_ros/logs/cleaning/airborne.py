@@ -7,7 +7,6 @@ from collections.abc import Callable
 import numpy as np
 
 from eddpc_ros.common import GRAVITY, Array
-from eddpc_ros.flight_data import DroppedSpan
 from eddpc_ros.logs.cleaning.response import WINDOW, Response, fit_response
 from eddpc_ros.logs.cleaning.smoothing import (
     moving_mean,
@@ -17,15 +16,13 @@ from eddpc_ros.logs.cleaning.smoothing import (
     widen,
     window_mean,
 )
-from eddpc_ros.logs.cleaning.track import GROUND, Track, cut, runs
+from eddpc_ros.logs.cleaning.track import GROUND, Cuts, Track, cut, runs
 
 UPSET_COS_TILT = 0.35  # about 70 degrees
 _MARGIN = 0.3  # s left out on either side of a contact
 _LEAST_DEFICIT = 0.25  # of hover; a smaller one may be a lighter load or a fuller battery
 _LEAST_JUMP = 0.15  # m
 _LEAST_BLOW = 0.5  # m/s
-
-Cuts = tuple[list[Track], list[DroppedSpan]]
 
 
 def rough_hover(tracks: list[Track]) -> float:

@@ -1,4 +1,4 @@
-"""Put a log's signals on the altitude's stamps, causally, and cut it where the record breaks."""
+"""Put a log's signals on the altitude's stamps, and cut it where the record breaks."""
 
 from __future__ import annotations
 
@@ -9,20 +9,21 @@ import numpy as np
 from eddpc_ros.common import Array
 from eddpc_ros.flight_data import DroppedSpan
 from eddpc_ros.logs import timeline
-from eddpc_ros.logs.cleaning.smoothing import moving_mean
-from eddpc_ros.logs.cleaning.track import GROUND, Track, cut
-from eddpc_ros.logs.flight_log import FlightLog, Signal
+from eddpc_ros.logs.cleaning.smoothing import moving_mean, widen
+from eddpc_ros.logs.cleaning.track import GROUND, Cuts, Track, cut
+from eddpc_ros.logs.flight_log import HORIZONTAL_STATE, TILT_COMMANDS, FlightLog, Signal
+from eddpc_ros.logs.kinematics import tilt_acceleration, unwrapped
 
-LONGEST_HOLE = 0.11  # s between two samples; lost samples in a longer step make it a gap
-_STALE_PERIODS = 3.5  # another signal is missing once it is this late, and later than a hole
-_OTHERS = ("vz", "command", "cos_tilt", "setpoint", "landed", "resets")
+_VERTICAL = ("vz", "command", "cos_tilt", "setpoint", "landed", "resets", "acceleration")
+_HORIZONTAL = (*HORIZONTAL_STATE, *TILT_COMMANDS, "yaw_command", "horizontal_resets")
 
 
 def without_repeats(log: FlightLog) -> FlightLog:
     """`log` at the rate at which its state changes, if each estimate fills several rows."""
-    if not np.array_equal(log.z.t, log.vz.t):
+    if len(log.vz) and not np.array_equal(log.z.t, log.vz.t):
         return log
-    z, vz = log.z.values, log.vz.values
+    z = log.z.values
+    vz = log.vz.values if len(log.vz) else z
     is_new = np.append(True, (z[1:] != z[:-1]) | (vz[1:] != vz[:-1]))
     starts = np.flatnonzero(is_new)
     if len(starts) < 50 or np.mean(np.diff(starts) > 1) < 0.8:
@@ -34,20 +35,34 @@ def without_repeats(log: FlightLog) -> FlightLog:
     left = np.diff(starts, append=len(z))[run] - age
     keep = is_new | ((age % usual == 0) & (left >= usual))
     note = f"each altitude is repeated in {usual} rows: only the first is used"
-    return replace(log, z=log.z.take(keep), vz=log.vz.take(keep), notes=(*log.notes, note))
+    speed = log.vz.take(keep) if len(log.vz) else log.vz
+    return replace(log, z=log.z.take(keep), vz=speed, notes=(*log.notes, note))
+
+
+def signal_period(signal: Signal) -> float:
+    """Seconds between a signal's samples, or NaN if there are too few."""
+    return timeline.typical_period([timeline.in_order(p)[0].t for p in timeline.passes(signal)])
 
 
 def state_period(log: FlightLog) -> float:
     """Seconds between altitude samples, or NaN if there are too few."""
-    return timeline.typical_period([timeline.in_order(p)[0].t for p in timeline.passes(log.z)])
+    return signal_period(log.z)
 
 
-def align(log: FlightLog, period: float) -> tuple[list[Track], list[DroppedSpan]]:
-    """The unbroken stretches of `log`, and what lies between them."""
+def align(log: FlightLog, period: float, horizontal: bool = False) -> Cuts:
+    """The unbroken stretches of a log, and what lies between them.
+
+    Args:
+        log: The signals as recorded.
+        period: Seconds between its altitude samples.
+        horizontal: Whether the tracks are to hold the sideways motion too. Faults in that cut
+            nothing here: they show as NaN.
+    """
     tracks: list[Track] = []
     dropped: list[DroppedSpan] = []
     altitudes = timeline.passes(log.z)
-    others = {name: timeline.passes(getattr(log, name)) for name in _OTHERS}
+    names = _VERTICAL + _HORIZONTAL if horizontal else _VERTICAL
+    others = {name: timeline.passes(getattr(log, name)) for name in names}
     for index, altitude in enumerate(altitudes):
         if index:
             start = float(altitude.t[0])
@@ -82,7 +97,7 @@ def _align_pass(
     log: FlightLog, z: Signal, disorder: Array, signals: dict[str, Signal], period: float
 ) -> tuple[list[Track], list[DroppedSpan]]:
     counts = timeline.periods_between(z.t, period)
-    is_gap = (counts > 1) & (np.diff(z.t) > LONGEST_HOLE)
+    is_gap = (counts > 1) & (np.diff(z.t) > timeline.LONGEST_HOLE)
     is_break = is_gap | np.isin(z.t[:-1], disorder)
     counts = np.append(np.where(is_break, 1, counts), 1)
     source = np.repeat(np.arange(len(z)), counts)  # the newest real sample at each row
@@ -90,16 +105,33 @@ def _align_pass(
     t = z.t[source] + age * (np.append(np.diff(z.t), 0) / counts)[source]
     gap_after = np.append(is_break, True)[source]
 
-    vz = _speed(signals["vz"], z.t, period)[source]
-    command = _command(signals["command"], t, np.where(gap_after, t + period, np.roll(t, -1)))
-    cos_tilt = freshest(signals["cos_tilt"], t) if len(log.cos_tilt) else np.ones(len(t))
+    ends = np.where(gap_after, t + period, np.roll(t, -1))
+
+    speed = signals["vz"] if len(log.vz) else timeline.centred_slope(z, period)
+    # A speed stamped within a tenth of a period after the altitude is of the same estimate.
+    vz = timeline.freshest(speed, z.t + 0.1 * period)[source]
+    command = _means(signals["command"], t, ends, bool(log.point_sampled))
+    cos_tilt = timeline.freshest(signals["cos_tilt"], t) if len(log.cos_tilt) else np.ones(len(t))
     with np.errstate(invalid="ignore", over="ignore"):
         # A lost sample is carried forward from the one before, never filled from the one after.
         altitude = np.where(age > 0, z.values[source] + vz * (t - z.t[source]), z.values[source])
         lift = command * cos_tilt
     setpoint = timeline.held(signals["setpoint"], t)
     landed = timeline.held(signals["landed"], t) > 0
-    track = Track(period, t, altitude, vz, command, lift, cos_tilt, setpoint, age > 0, landed)
+    track = Track(
+        period,
+        t,
+        altitude,
+        vz,
+        command,
+        lift,
+        cos_tilt,
+        setpoint,
+        filled=age > 0,
+        landed=landed,
+        acceleration=_acceleration(signals["acceleration"], t, ends, period),
+        sideways=_sideways(signals, t, ends, period, bool(log.point_sampled)),
+    )
     resets = np.nan_to_num(timeline.held(signals["resets"], t))
     bad_rows = {
         "no valid altitude or speed": ~(_is_sane(altitude) & _is_sane(vz)),
@@ -124,31 +156,47 @@ def _is_sane(values: Array) -> np.ndarray:
     return abs(values) < 1e12
 
 
-def _max_age(signal: Signal) -> float:
-    return float(np.fmax(_STALE_PERIODS * timeline.typical_period([signal.t]), LONGEST_HOLE))
-
-
-def freshest(signal: Signal, t: Array) -> Array:
-    """The newest value at each time, or NaN where that is stale."""
-    return timeline.held(signal, t, _max_age(signal))
-
-
-def _speed(vz: Signal, t: Array, period: float) -> Array:
-    """The newest speed; one stamped within a tenth of a period counts as the same estimate."""
-    return freshest(vz, t + 0.1 * period)
-
-
-def _command(command: Signal, starts: Array, ends: Array) -> Array:
-    """The mean command over each row's period; NaN before the first and after the last."""
-    if not len(command):
+def _means(signal: Signal, starts: Array, ends: Array, linear: bool) -> Array:
+    """The mean over each row's period; NaN before the first sample, in gaps and after the last."""
+    if not len(signal):
         return np.full(len(starts), np.nan)
     edges = np.column_stack([starts, np.maximum(ends, starts + 1e-9)]).ravel()
     with np.errstate(invalid="ignore", divide="ignore"):
-        sane = Signal(command.t, np.where(_is_sane(command.values), command.values, np.nan))
-        means = timeline.interval_means(sane, edges)[::2]
-    newest = command.t[timeline.newest_index(command, starts)]
-    stale = (starts - newest > _max_age(command)) | (starts > command.t[-1] + timeline.SAME_INSTANT)
+        sane = Signal(signal.t, np.where(_is_sane(signal.values), signal.values, np.nan))
+        means = timeline.interval_means(sane, edges, linear)[::2]
+    age = starts - signal.t[timeline.newest_index(signal, starts)]
+    stale = (age > timeline.max_age(signal)) | (starts > signal.t[-1] + timeline.SAME_INSTANT)
     return np.where(stale, np.nan, means)
+
+
+def _acceleration(signal: Signal, starts: Array, ends: Array, period: float) -> Array:
+    """An accelerometer that was logged more slowly than the state tells nothing new."""
+    is_quick = timeline.typical_period([signal.t]) <= period * (1 + timeline.OFF_PACE)
+    return _means(signal if is_quick else Signal(), starts, ends, linear=True)
+
+
+def _sideways(
+    signals: dict[str, Signal], t: Array, ends: Array, period: float, point_sampled: bool
+) -> Array:
+    """The columns of `Track.sideways`, with NaN at a reset; none if they were not asked for."""
+    if "x" not in signals:
+        return np.empty((len(t), 0))
+    state = signals | {"yaw": unwrapped(signals["yaw"])}
+    for axis in ("x", "y"):
+        if len(signals[axis]) and not len(signals[f"v{axis}"]):
+            state[f"v{axis}"] = timeline.centred_slope(signals[axis], period)
+    columns = [timeline.interpolated(state[name], t) for name in HORIZONTAL_STATE]
+
+    roll = signals["roll_command"]
+    pitch = timeline.held(signals["pitch_command"], roll.t)
+    heading = unwrapped(signals["yaw_command"]) if len(signals["yaw_command"]) else state["yaw"]
+    commands = tilt_acceleration(roll.values, pitch, timeline.interpolated(heading, roll.t))
+    columns += [_means(Signal(roll.t, axis), t, ends, point_sampled) for axis in commands]
+
+    table = np.column_stack(columns)
+    resets = np.nan_to_num(timeline.held(signals["horizontal_resets"], t))
+    table[widen(np.diff(resets, prepend=resets[0]) != 0, 1, 0)] = np.nan
+    return np.where(_is_sane(table), table, np.nan)
 
 
 def _off_rate(track: Track, gap_after: np.ndarray) -> np.ndarray:

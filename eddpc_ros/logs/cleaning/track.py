@@ -1,4 +1,4 @@
-"""A stretch of a log with all signals on the altitude's stamps, and ways to cut it."""
+"""A stretch of a log with all signals on the altitude's stamps: cutting and resampling it."""
 
 from __future__ import annotations
 
@@ -8,14 +8,26 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from eddpc_ros.common import Array
-from eddpc_ros.flight_data import DroppedSpan
+from eddpc_ros.flight_data import DroppedSpan, Horizontal, Segment
+from eddpc_ros.logs import timeline
+from eddpc_ros.logs.flight_log import Signal
 
 GROUND = "on the ground"
+RATE_TOLERANCE = 0.02  # rates closer than this are the same rate
+_MOST_UNKNOWN = 0.02  # of an accelerometer's rows; so few are bridged
 
 
 @dataclass(frozen=True, eq=False)
 class Track:
-    """One row a period. `lift` is the upward part of `command`; `filled` marks lost samples."""
+    """A stretch of a log with one row a period, and the fields of a `Segment`.
+
+    Attributes:
+        lift: The upward part of the command.
+        filled: Marks samples that were lost, and carried forward from the one before.
+        landed: Marks rows in which the autopilot says so.
+        sideways: The position, velocity, angles and command of a `Horizontal` side by side, or
+            no columns if they were not asked for.
+    """
 
     period: float
     t: Array
@@ -27,6 +39,8 @@ class Track:
     setpoint: Array
     filled: np.ndarray
     landed: np.ndarray
+    acceleration: Array
+    sideways: Array
 
     def __len__(self) -> int:
         return len(self.t)
@@ -39,6 +53,9 @@ class Track:
         return max(1, round(seconds / self.period))
 
 
+Cuts = tuple[list[Track], list[DroppedSpan]]  # what is kept, and what is left out
+
+
 def runs(mask: np.ndarray) -> list[tuple[int, int]]:
     """The start and the stop of each run of True."""
     edges = np.flatnonzero(np.diff(np.concatenate([[False], mask, [False]]))).tolist()
@@ -49,7 +66,7 @@ def cut(
     track: Track,
     bad_rows: Mapping[str, np.ndarray],
     bad_steps: Mapping[str, np.ndarray] | None = None,
-) -> tuple[list[Track], list[DroppedSpan]]:
+) -> Cuts:
     """Remove the rows, and cut the steps between rows, that each reason marks.
 
     Where reasons overlap, the first is the one reported.
@@ -67,3 +84,45 @@ def cut(
             dropped.append(DroppedSpan(float(track.t[start]), float(track.t[stop]), reason))
         joined &= ~mask
     return [track[start : stop + 1] for start, stop in runs(joined)], dropped
+
+
+def to_segment(track: Track, sample_time: float, source: str) -> Segment:
+    """A track at the law's sample time.
+
+    States are picked, not averaged, so that they keep the noise a controller will see. Only where
+    `sample_time` is no multiple of the log's period are they interpolated, between adjacent
+    samples. Commands and the accelerometer are averaged over each new period.
+    """
+    factor = sample_time / track.period
+    if abs(factor / round(factor) - 1) <= RATE_TOLERANCE:
+        factor = round(factor)
+    rows = np.arange(len(track), dtype=float)
+    edges = factor * np.arange(int(len(track) / factor + 1e-9) + 1, dtype=float)
+    picks = edges[:-1]
+
+    def picked(column: Array) -> Array:
+        return np.interp(picks, rows, column)
+
+    def averaged(column: Array) -> Array:
+        return timeline.interval_means(Signal(rows, column), edges)
+
+    horizontal = acceleration = None
+    if track.sideways.size and np.isfinite(track.sideways).all():
+        state = np.column_stack([picked(column) for column in track.sideways.T[:-2]])
+        command = np.column_stack([averaged(column) for column in track.sideways.T[-2:]])
+        horizontal = Horizontal(state[:, :2], state[:, 2:4], state[:, 4:], command)
+    measured = np.isfinite(track.acceleration)
+    if measured.mean() >= 1 - _MOST_UNKNOWN:
+        acceleration = averaged(np.interp(rows, rows[measured], track.acceleration[measured]))
+    setpoint = track.setpoint[picks.astype(int)]
+    return Segment(
+        t=picked(track.t),
+        z=picked(track.z),
+        vz=picked(track.vz),
+        command=averaged(track.command),
+        cos_tilt=averaged(track.cos_tilt.clip(max=1.0)),
+        setpoint=setpoint if np.isfinite(setpoint).all() else None,
+        source=source,
+        horizontal=horizontal,
+        acceleration=acceleration,
+    )

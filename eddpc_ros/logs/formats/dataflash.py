@@ -13,7 +13,14 @@ from typing import Any
 import numpy as np
 
 from eddpc_ros.common import Array
-from eddpc_ros.logs.flight_log import FlightLog, Signal, Topic, check_sample_count, mean_rate
+from eddpc_ros.logs.flight_log import (
+    AUTOPILOT_RATE,
+    FlightLog,
+    Signal,
+    Topic,
+    check_sample_count,
+    mean_rate,
+)
 from eddpc_ros.logs.formats.foreign import foreign_reader
 from eddpc_ros.optional import require
 
@@ -112,6 +119,8 @@ def _flight(
         notes=(_SLOW_THROTTLE,) if source == name else (),
         setpoint=Signal(t, tuning["DAlt"]) if "DAlt" in tuning else Signal(),
         conventions_known=True,
+        point_sampled=True,
+        default_rate=AUTOPILOT_RATE,
     )
     if attitude := tables.get("ATT"):
         roles["ATT"] = "tilt"

@@ -8,7 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from eddpc_ros.logs.flight_log import FlightLog, Topic, check_sample_count, mean_rate
+from eddpc_ros.logs.flight_log import (
+    AUTOPILOT_RATE,
+    FlightLog,
+    Topic,
+    check_sample_count,
+    mean_rate,
+)
 from eddpc_ros.logs.formats import px4
 from eddpc_ros.logs.formats.foreign import foreign_reader
 from eddpc_ros.optional import require
@@ -30,7 +36,7 @@ def read_ulog(path: Path) -> FlightLog:
         Topic(name, "uORB", len(table["t"]), mean_rate(table["t"]), roles.get(name, ""))
         for name, table in tables.items()
     )
-    return replace(log, topics=tuple(topics))
+    return replace(log, topics=tuple(topics), point_sampled=True, default_rate=AUTOPILOT_RATE)
 
 
 def _table(data: dict[str, Any], start_us: int) -> px4.Table:

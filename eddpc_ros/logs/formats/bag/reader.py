@@ -12,7 +12,6 @@ from eddpc_ros.common import Array
 from eddpc_ros.errors import DataError
 from eddpc_ros.frames import vertical_motion
 from eddpc_ros.logs import timeline
-from eddpc_ros.logs.cleaning.align import freshest
 from eddpc_ros.logs.flight_log import MAX_SAMPLES, FlightLog, Signal, Topic
 from eddpc_ros.logs.formats import px4
 from eddpc_ros.logs.formats.bag import choice
@@ -161,7 +160,7 @@ def _motion(pose: Columns, twist: Columns, twist_name: str) -> dict[str, Array]:
     t, twist_t = _seconds(pose, pose), _seconds(twist, pose)
     order = np.argsort(twist_t, kind="stable")
     signals = (Signal(twist_t, twist.values[axis]).take(order) for axis in ("vx", "vy", "vz"))
-    velocity = [freshest(timeline.in_order(signal)[0], t) for signal in signals]
+    velocity = [timeline.freshest(timeline.in_order(signal)[0], t) for signal in signals]
     attitudes = zip(*(pose.values[name].tolist() for name in ("qx", "qy", "qz", "qw")), strict=True)
     rotated, cos_tilt = np.array(
         list(map(vertical_motion, attitudes, zip(*velocity, strict=True)))

@@ -17,14 +17,15 @@ import numpy as np
 
 from eddpc_ros.common import Array
 from eddpc_ros.errors import InputError
-from eddpc_ros.logs.flight_log import check_sample_count
-from eddpc_ros.logs.formats.csv.numbers import decimal_mark, is_number, parse_number, parse_plain
+from eddpc_ros.logs import flight_log
+from eddpc_ros.logs.formats.csv.cells import decimal_mark, is_number, parse_number, parse_plain
 from eddpc_ros.text_input import detect_encoding
 
 _DELIMITERS = "\t;|, "  # on a tie the earlier wins: commas and spaces also occur inside cells
 _HEAD_CHARACTERS = 1 << 19
 _HEAD_LINES = 300
 _BLOCK_ROWS = 20_000
+_DIGIT = re.compile(r"\d")
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,8 @@ class Layout:
 
 @dataclass(frozen=True, eq=False)
 class Column:
+    """A column's numbers, and which of its cells were empty."""
+
     values: Array
     blank: np.ndarray
 
@@ -59,19 +62,35 @@ def find_layout(path: Path, is_wanted: Callable[[str], bool]) -> Layout:
     return max(layouts, key=lambda fit: (fit[1].delimiter != " ", fit[0], len(fit[1].header)))[1]
 
 
-def read_columns(path: Path, layout: Layout, indices: Sequence[int]) -> list[Column]:
-    """The columns at `indices` (at least two), in one pass that keeps no other cell."""
+def read_columns(
+    path: Path, layout: Layout, indices: Sequence[int], optional: Sequence[int] = ()
+) -> list[Column]:
+    """Chosen columns of a table, in one pass that keeps no other cell.
+
+    Args:
+        path: The file.
+        layout: What `find_layout` found in it.
+        indices: The places of at least two columns, time first.
+        optional: The places of further ones, in which a cell that is no number counts as NaN.
+
+    Returns:
+        The columns at `indices`, then those at `optional`.
+
+    Raises:
+        InputError: A row is malformed, or there are none or too many.
+    """
+    _check_length(path, layout)
     blocks: list[list[Column]] = []
-    pick = itemgetter(*indices)
+    places = [*indices, *optional]
+    pick = itemgetter(*places)
     with _open_text(path) as file:
         rows = _data_rows(path, file, layout, indices)
         while block := [(line, pick(row)) for line, row in islice(rows, _BLOCK_ROWS)]:
-            check_sample_count(len(blocks) * _BLOCK_ROWS + len(block), str(path))
             lines, cells = zip(*block, strict=True)
             blocks.append(
                 [
-                    _parse(path, layout.header[index], lines, column, layout.mark)
-                    for index, column in zip(indices, zip(*cells, strict=True), strict=True)
+                    _parse(path, layout, index, lines, column, strict=index in indices)
+                    for index, column in zip(places, zip(*cells, strict=True), strict=True)
                 ]
             )
     if not blocks:
@@ -80,6 +99,16 @@ def read_columns(path: Path, layout: Layout, indices: Sequence[int]) -> list[Col
         Column(np.concatenate([c.values for c in parts]), np.concatenate([c.blank for c in parts]))
         for parts in zip(*blocks, strict=True)
     ]
+
+
+def _check_length(path: Path, layout: Layout) -> None:
+    """Counting the lines with a digit takes a twentieth of the time that parsing them does."""
+    if path.stat().st_size <= flight_log.MAX_SAMPLES:
+        return
+    with _open_text(path) as file:
+        lines = filter(_DIGIT.search, islice(file, layout.lines_before_data, None))
+        rows = islice((1 for line in lines if line[0] != "#"), flight_log.MAX_SAMPLES + 1)
+        flight_log.check_sample_count(sum(rows), str(path))
 
 
 @contextmanager
@@ -185,18 +214,21 @@ def _holds_data(row: list[str], indices: Sequence[int]) -> bool:
     return not is_label and any(is_number(row[index]) for index in indices)
 
 
-def _parse(path: Path, name: str, lines: Sequence[int], cells: Sequence[str], mark: str) -> Column:
-    values = parse_plain(cells, mark)
+def _parse(
+    path: Path, layout: Layout, index: int, lines: Sequence[int], cells: Sequence[str], strict: bool
+) -> Column:
+    values = parse_plain(cells, layout.mark)
     if values is not None:
         return Column(values, np.zeros(len(cells), bool))
     values = np.full(len(cells), math.nan)
-    for index, cell in enumerate(cells):
+    for row, cell in enumerate(cells):
         try:
             if cell:
-                values[index] = parse_number(cell, mark)
+                values[row] = parse_number(cell, layout.mark)
         except ValueError:
-            raise InputError(
-                f"{path}, line {lines[index]}: {cell[:40]!r} under {name!r} is not a number "
-                f"like 1{mark}5; correct it or leave the cell empty"
-            ) from None
+            if strict:
+                raise InputError(
+                    f"{path}, line {lines[row]}: {cell[:40]!r} under {layout.header[index]!r} is "
+                    f"not a number like 1{layout.mark}5; correct it or leave the cell empty"
+                ) from None
     return Column(values, np.array([not cell.strip() for cell in cells]))

@@ -1,4 +1,4 @@
-"""Turn a table's cells into numbers, however a spreadsheet spelt them."""
+"""Turn a table's cells into numbers in SI units, however a spreadsheet spelt them."""
 
 from __future__ import annotations
 
@@ -35,6 +35,46 @@ _CLOCK = re.compile(
     r"(?:(\d{1,4}):)?(\d\d?):(\d\d(?:[.,]\d+)?)(?:Z|[-+][\d:]+)?"
 )
 
+_FOOT = 0.3048
+_LENGTH = {
+    "m|meters?|metres?": 1.0,
+    "cm": 0.01,
+    "mm": 1e-3,
+    "ft|foot|feet": _FOOT,
+    "in": _FOOT / 12,
+}
+_ANGLE = {"rads?|radians?": 1.0, "degs?|degrees?|°": math.pi / 180}
+_SECOND = "(s|secs?|seconds?)"
+_SPEED = {
+    **{f"({length})(/{_SECOND}| s\\^?-1)": factor for length, factor in _LENGTH.items()},
+    "mps": 1.0,
+    "fps": _FOOT,
+    "fpm|ft/min": _FOOT / 60,
+    "km/h": 1 / 3.6,
+}
+# Each key is a pattern for the spellings of one unit, in lower case.
+_UNITS = {
+    "t": {
+        _SECOND: 1.0,
+        f"(m|milli){_SECOND}": 1e-3,
+        f"([uµμ]|micro){_SECOND}": 1e-6,
+        f"(n|nano){_SECOND}": 1e-9,
+    },
+    **dict.fromkeys(("x", "y", "z", "setpoint"), _LENGTH),
+    **dict.fromkeys(("vx", "vy", "vz"), _SPEED),
+    "thrust": {"n|newtons?": 1.0, "mn": 1e-3, "kgf?": 9.80665, "gf|grams?": 9.80665e-3},
+    "throttle": {r"0\W+1": 1.0, "%|percent": 0.01},
+    **dict.fromkeys(("roll", "pitch", "yaw", "roll_command", "pitch_command"), _ANGLE),
+}
+
+
+def unit_factor(column: str, unit: str) -> float | None:
+    """What turns `column`, stated to be in `unit`, into SI; None if that is no known unit of it."""
+    if unit in ("", "-"):
+        return 1.0
+    known = _UNITS.get(column, {})
+    return next((factor for name, factor in known.items() if re.fullmatch(name, unit)), None)
+
 
 def decimal_mark(cells: Iterable[str]) -> str:
     """The mark that more of `cells` show. It decides only cells like 1,234, which show none."""
@@ -48,6 +88,7 @@ def decimal_mark(cells: Iterable[str]) -> str:
 
 
 def is_number(cell: str) -> bool:
+    """Whether a cell holds a value, with either decimal mark."""
     for mark in ".,":
         with suppress(ValueError):
             return not math.isnan(parse_number(cell, mark))
