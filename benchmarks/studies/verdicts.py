@@ -18,7 +18,7 @@ from benchmarks.studies.runs import (
 from eddpc_ros.altitude.checks.flights import legs_for
 from eddpc_ros.altitude.checks.mission import measure
 from eddpc_ros.altitude.settings import METHODS, Settings
-from eddpc_ros.certify.lmi import COMMON, PER_REGION
+from eddpc_ros.certify.lmi import paper_tests
 from eddpc_ros.errors import EddpcError
 from eddpc_ros.law.verdict import Verdict
 from eddpc_ros.simulation import as_log
@@ -77,7 +77,7 @@ def run(seed: int) -> Run:
         method,
         outcome,
         verdict.passed,
-        any(verdict[name].figures["feasible"] for name in (COMMON, PER_REGION)),
+        any(test.figures["feasible"] for test in paper_tests(law)),
         verdict.reason(),
     )
 

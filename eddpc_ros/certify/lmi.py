@@ -54,7 +54,7 @@ def lmi_tests(matrices: Array) -> tuple[Outcome, Outcome]:
         return refuted, refuted
     common = _common_test(matrices)
     if common.feasible:
-        return common, Outcome(True, "feasible, with the common P in every region", common.figures)
+        return common, Outcome(True, "met, with the common P in every region", common.figures)
     return common, _per_region_test(matrices)
 
 
@@ -80,7 +80,9 @@ def _refute_by_eigenvalues(matrices: Array) -> Outcome | None:
         radius = np.abs(np.linalg.eigvals(matrices[:, None] @ matrices)).max()
     if radius < 1 - _STRICT:
         return None
-    finding = f"infeasible: {what} has spectral radius {radius:.4f}"
+    finding = f"not met: {what} has spectral radius {radius:.4f}"
+    if radius < 1 + _STRICT:
+        finding += ", as in any law whose input saturates on a plant that integrates"
     return Outcome(False, finding, {"spectral_radius": float(radius)})
 
 
@@ -131,7 +133,7 @@ def _solve(steps: list[tuple[Array, int, int]], count: int) -> Array | Outcome:
     if problem.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE) and problem.value > 0:
         return T.T @ np.array([each.value for each in P]) @ T
     if problem.status == cp.OPTIMAL:
-        return Outcome(False, f"infeasible: the solver's best margin is {problem.value:.2g}")
+        return Outcome(False, f"not met: the solver's best margin is {problem.value:.2g}")
     return Outcome(None, f"undecided: the solver ended with the status {problem.status}")
 
 
@@ -151,7 +153,7 @@ def _rechecked(P: Array, rates: Array) -> Outcome:
     worst = float(rates.max())
     if not worst < 1 - _STRICT:
         return Outcome(None, "undecided: the solver's answer fails the check by eigenvalues")
-    finding = f"feasible: by eigenvalues, xᵀPx shrinks by at least {100 * (1 - worst):.2g}% a step"
+    finding = f"met: by eigenvalues, xᵀPx shrinks by at least {100 * (1 - worst):.2g}% a step"
     return Outcome(True, finding, {"P": P.tolist(), "contraction": worst})
 
 

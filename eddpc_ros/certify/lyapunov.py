@@ -6,13 +6,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import solve_discrete_lyapunov
 
 from eddpc_ros.common import Array
+from eddpc_ros.explicit.slices import clip_polygon
 
 _SIDES = 48  # of the polygon drawn around an ellipse
-_GRID = 41
-_SHRINK = 0.9
+_GRID = 41  # points along each axis, on which an ellipse is proposed
+_SHRINK = 0.9  # of its size, each time that the proof fails
+_ATTEMPTS = 40  # by then it is a hundredth of its first size
+_WITHIN_BOX = 0.98  # of the level that touches the box, so that the polygon around it fits too
+_NO_OFFSET = 1e-10  # an affine term below it is the rounding of zero
+_UNCOVERED = 1e-7  # of the area; regions are only known to about that
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,12 +42,19 @@ class Ellipse:
 
 
 def certify_planar(pieces: Sequence[Piece], half_widths: Array) -> Ellipse | None:
-    """A large ellipse within the box from which every trajectory stays in it and tends to 0.
+    """A large ellipse from which every trajectory stays in it and tends to 0.
 
-    The pieces must cover the box. A grid only proposes the ellipse; `decreases_on` proves it.
+    A grid only proposes the ellipse; `decreases_on` proves it.
+
+    Args:
+        pieces: The loop. They must not overlap, and the ellipse keeps to what they cover.
+        half_widths: Of the box around 0 in which the ellipse must lie.
+
+    Returns:
+        The ellipse, or None if none was found.
     """
-    ellipse = _propose(pieces, half_widths)
-    for _ in range(40):
+    ellipse = _propose(pieces, half_widths) if pieces else None
+    for _ in range(_ATTEMPTS):
         if ellipse is None or decreases_on(pieces, ellipse):
             return ellipse
         ellipse = Ellipse(ellipse.P, ellipse.level * _SHRINK**2)
@@ -51,24 +62,28 @@ def certify_planar(pieces: Sequence[Piece], half_widths: Array) -> Ellipse | Non
 
 
 def decreases_on(pieces: Sequence[Piece], ellipse: Ellipse) -> bool:
-    """Whether xᵀP x falls at every step from every point of the ellipse but 0.
+    """Whether the pieces cover the ellipse, and xᵀP x falls at a step from each point of it but 0.
 
     On each piece the change is a quadratic, whose maximum over a polygon is found exactly.
     """
     P = ellipse.P
     angles = np.linspace(0.0, 2.0 * np.pi, _SIDES, endpoint=False)
     tangents = np.column_stack([np.cos(angles), np.sin(angles)]) @ np.linalg.cholesky(P).T
+    limits = np.full(_SIDES, np.sqrt(ellipse.level))
+    covered = 0.0
     for piece in pieces:
-        curvature = piece.A.T @ P @ piece.A - P
-        if np.abs(piece.f).max() < 1e-10 and np.linalg.eigvalsh(curvature)[-1] < 0.0:
+        polygon = clip_polygon(piece.vertices, tangents, limits)
+        if not len(polygon):
             continue
-        polygon = piece.vertices
-        for tangent in tangents:
-            polygon = _clip(polygon, tangent, np.sqrt(ellipse.level))
-        slope, constant = 2.0 * piece.A.T @ P @ piece.f, piece.f @ P @ piece.f
-        if len(polygon) and maximum_on_polygon(curvature, slope, polygon) + constant >= 0.0:
+        covered += area(polygon)
+        curvature = piece.A.T @ P @ piece.A - P
+        if np.abs(piece.f).max() < _NO_OFFSET and np.linalg.eigvalsh(curvature)[-1] < 0.0:
+            continue
+        slope = 2.0 * piece.A.T @ P @ piece.f
+        if not maximum_on_polygon(curvature, slope, polygon) + piece.f @ P @ piece.f < 0.0:
             return False
-    return True
+    whole = _SIDES * np.tan(np.pi / _SIDES) * ellipse.level / np.sqrt(np.linalg.det(P))
+    return bool(covered > (1.0 - _UNCOVERED) * whole)
 
 
 def maximum_on_polygon(M: Array, b: Array, polygon: Array) -> float:
@@ -86,7 +101,18 @@ def maximum_on_polygon(M: Array, b: Array, polygon: Array) -> float:
 
 
 def certify_linear(A: Array, H: Array, room: Array, weights: Array) -> Ellipse | None:
-    """The largest level set within H x ≤ room of the Lyapunov function of x⁺ = A x."""
+    """The largest level set of a Lyapunov function of x⁺ = A x that lies within H x ≤ room.
+
+    Args:
+        A: The loop's transition matrix.
+        H, room: The limits, of which at least one must bound the state.
+        weights: The function falls by Σ weights·x² at each step.
+
+    Returns:
+        The set, or None if the loop is unstable or 0 is not strictly within the limits.
+    """
+    from scipy.linalg import solve_discrete_lyapunov  # slow to load, and seldom needed
+
     if np.abs(np.linalg.eigvals(A)).max() >= 1.0 or room.min() <= 0.0:
         return None
     P = solve_discrete_lyapunov(A.T, np.diag(weights))
@@ -96,41 +122,41 @@ def certify_linear(A: Array, H: Array, room: Array, weights: Array) -> Ellipse |
     return Ellipse(P, float(1.0 / (extent / room**2).max()))
 
 
-def _propose(pieces: Sequence[Piece], half_widths: Array) -> Ellipse | None:
+def _propose(pieces: Sequence[Piece], half_widths: Array) -> Ellipse:
+    """Of a family of shapes, the widest ellipse in which no grid point moves outwards."""
     axis = np.linspace(-1.0, 1.0, _GRID) ** 3  # dense near the origin
     grid = np.stack(np.meshgrid(axis, axis), axis=-1).reshape(-1, 2) * half_widths
     grid = grid[np.any(grid != 0.0, axis=1)]
     held = [grid[_inside(piece.vertices, grid)] for piece in pieces]
     now = np.vstack(held)
     then = np.vstack([x @ piece.A.T + piece.f for x, piece in zip(held, pieces, strict=True)])
-    best = None
-    for ratio in np.geomspace(0.3, 8.0, 16):
-        for skew in np.linspace(0.05, 0.9, 12):
-            P = np.array([[ratio**2, skew * ratio], [skew * ratio, 1.0]])
-            before, after = (np.einsum("ki,ij,kj->k", x, P, x) for x in (now, then))
-            in_box = 0.98 * (half_widths**2 / np.diag(np.linalg.inv(P))).min()
-            ellipse = Ellipse(P, float(before[after >= before].min(initial=in_box)))
-            if best is None or ellipse.reach.prod() > best.reach.prod():
-                best = ellipse
-    return best
+
+    shapes = np.array(
+        [
+            [[ratio**2, skew * ratio], [skew * ratio, 1.0]]
+            for ratio in np.geomspace(0.3, 8.0, 16)
+            for skew in np.linspace(0.05, 0.9, 12)
+        ]
+    )
+    before, after = (
+        shapes.reshape(-1, 4) @ (x[:, :, None] * x[:, None]).reshape(-1, 4).T for x in (now, then)
+    )
+    extents = np.diagonal(np.linalg.inv(shapes), axis1=1, axis2=2)
+    levels = np.minimum(
+        _WITHIN_BOX * (half_widths**2 / extents).min(axis=1),
+        np.where(after >= before, before, np.inf).min(axis=1, initial=np.inf),
+    )
+    best = np.argmax(levels / np.sqrt(shapes[:, 0, 0]))  # the product of the two reaches
+    return Ellipse(shapes[best], float(levels[best]))
+
+
+def area(polygon: Array) -> float:
+    """The area of a polygon with these vertices, in order."""
+    x, y = polygon.T
+    return 0.5 * abs(float(x @ np.roll(y, -1) - y @ np.roll(x, -1)))
 
 
 def _inside(polygon: Array, points: np.ndarray) -> np.ndarray:
     edges = np.roll(polygon, -1, axis=0) - polygon
     offsets = points[:, None] - polygon
     return np.all(edges[:, 0] * offsets[..., 1] >= edges[:, 1] * offsets[..., 0], axis=1)
-
-
-def _clip(polygon: Array, normal: Array, bound: float) -> Array:
-    """The part of the polygon with normal·x ≤ bound."""
-    excess = polygon @ normal - bound
-    if np.all(excess <= 0.0):
-        return polygon
-    kept = []
-    for k in range(len(polygon)):
-        if excess[k - 1] * excess[k] < 0.0:
-            share = excess[k - 1] / (excess[k - 1] - excess[k])
-            kept.append(polygon[k - 1] + share * (polygon[k] - polygon[k - 1]))
-        if excess[k] <= 0.0:
-            kept.append(polygon[k])
-    return np.reshape(kept, (-1, 2))

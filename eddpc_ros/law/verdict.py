@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Literal
@@ -42,6 +43,19 @@ class Check:
     finding: str
     advice: str = ""
     figures: Mapping[str, Any] = field(default_factory=dict)
+
+
+def grade(value: float, warn: float, fail: float) -> Status:
+    """Where `value` stands on the way from good, past `warn`, to `fail`. NaN fails."""
+    worse = math.copysign(1.0, fail - warn)
+    if worse * value <= worse * warn:
+        return "pass"
+    return "warn" if worse * value <= worse * fail else "fail"
+
+
+def worst(*statuses: Status) -> Status:
+    """The gravest of the statuses."""
+    return max(statuses, key=["info", "pass", "warn", "fail"].index)
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from eddpc_ros.certify.lmi import COMMON, contraction, paper_tests
+from eddpc_ros.certify.lmi import contraction, paper_tests
 from eddpc_ros.common import Array
 from eddpc_ros.law.verdict import Verdict
 from eddpc_ros.reproduce import benchmark
@@ -70,7 +70,7 @@ def _trial_row(trial: Trial) -> Sequence[str]:
         trial.method,
         f"{trial.hold:g} s" if trial.hold else "one sample",
         ", ".join(f"{gain:.1f}" for gain in gains),
-        _FEASIBILITY[verdict[COMMON].figures["feasible"]],
+        _FEASIBILITY[paper_tests(law)[0].figures["feasible"]],
         "passed" if verdict.passed else f"failed: {failed}",
         _if_reached(trial.takeoff.settling_time, "{:.1f} s"),
         f"{trial.takeoff.z[-1]:.2f} m",

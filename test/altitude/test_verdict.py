@@ -98,7 +98,9 @@ def test_a_stored_law_verifies_to_the_same_verdict():
     law = Law.loads(sim_law().dumps())
     again, stored = verify(law), Verdict.from_dict(law.metadata["verdict"])
     assert again.passed
-    assert [check.finding for check in again.checks] == [check.finding for check in stored.checks]
+    deciding = [check for check in again.checks if check.status != "info"]
+    assert [check.finding for check in deciding] == [check.finding for check in stored.checks]
+    assert again[COMMON].status == "info"
     assert all(check.kind and check.model for check in again.checks)
 
 

@@ -61,3 +61,11 @@ def test_an_unstable_loop_gets_no_certificate():
 def test_a_linear_loops_ellipse_touches_its_tightest_limit():
     ellipse = certify_linear(0.5 * np.eye(2), np.eye(2), np.array([3.0, 2.0]), np.ones(2))
     assert ellipse.reach == pytest.approx([2.0, 2.0])
+
+
+def test_an_ellipse_keeps_to_what_the_pieces_cover():
+    half = 0.5 * np.eye(2)
+    pieces = [strip(-4, 1, half), strip(1.001, 4, half)]
+    assert not decreases_on(pieces, Ellipse(np.eye(2), 4.0))
+    assert 0.7 < certify_planar(pieces, np.full(2, 4.0)).reach[0] <= 1.0
+    assert certify_planar([], np.full(2, 4.0)) is None

@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from eddpc_ros.altitude.checks.loop import as_figures, hover_plane, hover_region, linear_loop
+from eddpc_ros.altitude.checks.loop import hover_plane, hover_region, linear_loop
 from eddpc_ros.altitude.checks.mission import Trace
 from eddpc_ros.altitude.spec import ControllerSpec
+from eddpc_ros.axis.checks import as_figures
 from eddpc_ros.axis.identification.prediction import HORIZON, Prediction
 from eddpc_ros.axis.model import AxisModel
 from eddpc_ros.design.hankel import fingerprint

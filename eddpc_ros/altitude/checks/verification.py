@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from eddpc_ros.altitude.checks.data import check_data, check_prediction, grade
+from eddpc_ros.altitude.checks.data import check_data, check_prediction
 from eddpc_ros.altitude.checks.flights import check_flights, check_mass, predicted_flights
 from eddpc_ros.altitude.checks.loop import check_certificate, check_robustness, check_stability
 from eddpc_ros.altitude.checks.mission import Trace
@@ -19,7 +19,7 @@ from eddpc_ros.certify.lmi import paper_tests
 from eddpc_ros.errors import InputError, LawFileError
 from eddpc_ros.flight_data import FlightData
 from eddpc_ros.law.law import Law
-from eddpc_ros.law.verdict import Check, Verdict
+from eddpc_ros.law.verdict import Check, Verdict, grade
 
 HOVER_CHANGE = (0.1, 0.3)  # warn, fail
 _DATA_CHECKS = ("excitation", "physics", "sensors", "prediction", "saturation")
@@ -43,7 +43,7 @@ def check_law(law: Law, nominal: AxisModel, resamples: Sequence[AxisModel]) -> O
         check_certificate(law, spec, nominal),
         check_flights(spec, traces),
         check_mass(law, nominal, resamples),
-        *paper_tests(law),
+        *(paper_tests(law) if spec.method == "paper" else ()),
     )
     return Outcome(spec, checks, traces)
 
@@ -57,7 +57,8 @@ def verify(law: Law) -> Verdict:
     if not of_data:
         raise LawFileError("the law holds no checks of its data: learn it again")
     outcome = check_law(law, stored.nominal, stored.resamples)
-    return Verdict((*of_data, *outcome.checks)).bound_to(law)
+    tests = () if outcome.spec.method == "paper" else paper_tests(law)
+    return Verdict((*of_data, *outcome.checks, *tests)).bound_to(law)
 
 
 def check_against(law: Law, flight: FlightData) -> tuple[Check, ...]:
