@@ -14,16 +14,20 @@ from types import ModuleType
 from typing import Any
 
 _PACKAGE = "eddpc_ros."
+_ON_FLIGHTS = "altitude.released_identification"
 
 # A released module, and the modules that hold its names now.
 MOVED: dict[str, tuple[str, ...]] = {
     "altitude.identification": ("axis.identification",),
-    "altitude.identification.data_matrix": ("axis.identification.data_matrix",),
-    "altitude.identification.identify": ("axis.identification.identify",),
-    "altitude.identification.prediction": ("axis.identification.prediction",),
+    "altitude.identification.data_matrix": (_ON_FLIGHTS, "axis.identification.data_matrix"),
+    "altitude.identification.identify": (
+        "altitude.thrust_response",
+        "axis.identification.identify",
+    ),
+    "altitude.identification.prediction": (_ON_FLIGHTS, "axis.identification.prediction"),
     "altitude.identification.predictor": ("axis.model",),
     "altitude.identification.regression": ("axis.identification.regression",),
-    "altitude.identification.rotor_lag": ("axis.identification.rotor_lag",),
+    "altitude.identification.rotor_lag": (_ON_FLIGHTS,),
     "altitude.supervision": ("supervision",),
     "altitude.supervision.mode": ("supervision.mode",),
     "altitude.supervision.odometry_guard": ("supervision.odometry_guard",),
@@ -100,6 +104,7 @@ MOVED: dict[str, tuple[str, ...]] = {
 # A released module, and those of its names that have changed.
 RENAMED: dict[str, dict[str, str]] = {
     "altitude.identification.predictor": {"Predictor": "AxisModel"},
+    "altitude.identification.regression": {"as_predictor": "as_model"},
     "nodes.learning_worker": {"main": "serve"},
 }
 

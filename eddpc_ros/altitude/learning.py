@@ -12,8 +12,8 @@ from eddpc_ros.altitude.checks.verification import check_law
 from eddpc_ros.altitude.settings import Settings
 from eddpc_ros.altitude.synthesis.methods import design_printed, design_robust
 from eddpc_ros.altitude.synthesis.tuning import Doubt
+from eddpc_ros.altitude.thrust_response import identify
 from eddpc_ros.altitude.vehicle import Vehicle
-from eddpc_ros.axis.identification.identify import identify
 from eddpc_ros.axis.model import AxisModel
 from eddpc_ros.common import GRAVITY, Progress, silent
 from eddpc_ros.errors import ChecksFailed, InputError

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from eddpc_ros.axis.identification.data_matrix import block_grams, lay_out
-from eddpc_ros.axis.identification.identify import identify
+from eddpc_ros.altitude.identification.data_matrix import block_grams, lay_out
+from eddpc_ros.altitude.thrust_response import identify
 from eddpc_ros.errors import DataError
 from eddpc_ros.flight_data import FlightData, Segment
 from eddpc_sim import VehicleParams, collect

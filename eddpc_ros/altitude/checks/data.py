@@ -6,8 +6,11 @@ import math
 
 import numpy as np
 
-from eddpc_ros.axis.identification.identify import Identification, identify
+from eddpc_ros.altitude.thrust_response import as_recording, identify
+from eddpc_ros.axis.identification.identify import Identification
 from eddpc_ros.axis.identification.prediction import HORIZON, Prediction
+from eddpc_ros.axis.identification.selection import SLOW_LOG
+from eddpc_ros.axis.identification.sensor_errors import Lateness, position_lateness
 from eddpc_ros.axis.model import AxisModel
 from eddpc_ros.common import GRAVITY
 from eddpc_ros.errors import DataError
@@ -22,40 +25,66 @@ MOTION = (0.15, 0.01)  # m/s of true change in speed over the forecast's horizon
 EXPLAINED = (0.7, 0.4)
 SATURATED = (0.5, 0.95)
 SPARE = (0.2, 0.04)  # thrust above hover, as a share of hover
-# Thrust in proportion to the command gives 1 g, and in proportion to its square 2 g.
+ALTITUDE_LAG = (0.06, 0.12)  # s, either way
+
+# gain·hover is 1 g for a thrust in proportion to the command, and 2 g for its square.
 WEIGHT_IN_G = (0.35, 2.6)
 WEIGHT_IN_G_AT_REST = (0.75, 2.1)  # a flight that hardly moves must look more ordinary
 LEAST_WEIGHT_IN_NEWTONS = 0.65
 AT_REST = 0.05  # m/s of motion
 HOVER_PER_WEIGHT = (0.65, 1.5)
-ALTITUDE_LAG = (0.06, 0.12)  # s, either way
 MAX_LATENCY = 0.35  # s
 
+# Under a climb-rate command the speed settles, as under a strong drag. But the lowest stick asks
+# for a few m/s, while a multirotor without thrust falls at 10 m/s or more.
+CLIMB_RATE_DRAG = 0.5  # 1/s
+CLIMB_RATE_DESCENT = 7.0  # m/s
+MAX_DRAG = 2.0  # 1/s; twice that of the lightest airframes
+
+SLOW_BAND, FAST_BAND = (0.1, 0.5), (0.5, 2.0)  # Hz; a barometer's pull stays in the first
+_SAME_SWING = 0.1  # a late altitude still swings as far as the speed says, within this share
+_FOLLOWS = 0.5  # an altitude with less of the speed's swing does not follow it at all
+
+_AT_LIMIT = 0.005  # of the full thrust
+_OVER_FULL = 1.05  # of the full thrust; more than rounding explains
+_MORE_SECONDS = (15.0, 20.0)  # the least and the most that is worth asking for
 _STEPS = "with altitude steps of 1 m every second or two"
 
 
 def assess_flight(flight: FlightData) -> tuple[Check, ...]:
-    """The data checks of a flight alone, without designing a law."""
+    """The data checks of a flight alone, without designing a law.
+
+    A flight that nothing can be learned from gives one failed check, not an error.
+    """
     try:
         learned = identify(flight)
     except DataError as error:
         return (Check("excitation", "fail", "measurement", "the flight", str(error)),)
-    return check_data(
-        flight, learned, flight.mass, flight.max_thrust if flight.unit == "N" else 1.0
-    )
+    max_thrust = flight.max_thrust if flight.unit == "N" else 1.0
+    return check_data(flight, learned, flight.mass, max_thrust)
 
 
 def check_data(
     flight: FlightData, learned: Identification, mass: float | None, max_thrust: float | None
 ) -> tuple[Check, ...]:
+    """The checks of a flight and of what was learned from it.
+
+    Args:
+        flight: The airborne segments.
+        learned: Their identification.
+        mass: The stated mass in kg, or None. Only a thrust in newtons is held against it.
+        max_thrust: The full thrust in the flight's unit, or None to leave out `saturation`.
+
+    Returns:
+        The checks `excitation`, `physics`, `sensors`, `prediction` and `saturation`.
+    """
     nominal = learned.nominal
+    held_out = "parts of the flight held out in turn"
     return (
         _excitation(flight, learned),
-        _physics(nominal, mass if flight.unit == "N" else None),
-        _sensors(flight),
-        check_prediction(
-            learned.held_out, nominal.speed_noise, "parts of the flight held out in turn"
-        ),
+        _physics(flight, learned, mass if flight.unit == "N" else None),
+        _sensors(flight, nominal),
+        check_prediction(learned.held_out, nominal.speed_noise, held_out),
         *(() if max_thrust is None else (_saturation(flight, nominal, max_thrust),)),
     )
 
@@ -63,42 +92,48 @@ def check_data(
 def grade(value: float, warn: float, fail: float) -> Status:
     """Where `value` stands on the way from good, past `warn`, to `fail`. NaN fails."""
     worse = math.copysign(1.0, fail - warn)
-    return (
-        "pass"
-        if worse * value <= worse * warn
-        else "warn"
-        if worse * value <= worse * fail
-        else "fail"
-    )
+    if worse * value <= worse * warn:
+        return "pass"
+    return "warn" if worse * value <= worse * fail else "fail"
 
 
 def worst(*statuses: Status) -> Status:
+    """The gravest of the statuses."""
     return max(statuses, key=["info", "pass", "warn", "fail"].index)
+
+
+def _slope_in_g(model: AxisModel) -> float:
+    """What hover thrust would be worth on a straight map. A learned curve cannot hide in it."""
+    return model.gain * model.hover / GRAVITY
 
 
 def _excitation(flight: FlightData, learned: Identification) -> Check:
     gain, latency = learned.gain_spread, learned.latency_spread
     motion = learned.held_out.motion(learned.nominal.speed_noise)
     low, high = WEIGHT_IN_G_AT_REST
+    odd_at_rest = motion < AT_REST and not low <= _slope_in_g(learned.nominal) <= high
     status = worst(
-        "fail"
-        if motion < AT_REST and not low <= learned.nominal.weight / GRAVITY <= high
-        else "pass",
+        "fail" if odd_at_rest else "pass",
         grade(gain, *GAIN_SPREAD),
         grade(latency, *LATENCY_SPREAD),
         grade(motion, *MOTION),
         grade(flight.duration, *SECONDS),
     )
     shortfall = max(gain / GAIN_SPREAD[0], latency / LATENCY_SPREAD[0]) ** 2 - 1.0
-    more = 5 * math.ceil(np.clip(flight.duration * shortfall, 15.0, 20.0) / 5)
+    more = 5 * math.ceil(np.clip(flight.duration * shortfall, *_MORE_SECONDS) / 5)
+    advice = f"Fly {more} s more, {_STEPS}."
+    if latency > LATENCY_SPREAD[0] and as_recording(flight).logged_period > SLOW_LOG:
+        advice += " Logging the thrust at 50 Hz also narrows the lag."
+    if _is_climb_rate(flight, learned):
+        status = "warn" if status == "fail" else status  # so that the real cause comes first
     return Check(
         "excitation",
         status,
         "sampled test",
-        f"{len(learned.resamples)} predictors refitted on reweighted blocks of the flight",
+        f"{len(learned.resamples)} bootstrap refits, and what the log cannot show",
         f"{flight.duration:.0f} s of flight, with speed changes of {motion:.2f} m/s, "
         f"fix the gain to ±{gain:.1%} and the lag to ±{1e3 * latency:.0f} ms",
-        "" if status == "pass" else f"Fly {more} s more, {_STEPS}.",
+        "" if status == "pass" else advice,
         {
             "seconds": flight.duration,
             "gain_spread": gain,
@@ -108,67 +143,129 @@ def _excitation(flight: FlightData, learned: Identification) -> Check:
     )
 
 
-def _physics(predictor: AxisModel, mass: float | None) -> Check:
-    weight = predictor.weight / GRAVITY
+def _is_climb_rate(flight: FlightData, learned: Identification) -> bool:
+    """Whether the speed settles in proportion to the command, beyond what drag can do."""
+    model = learned.nominal
+    drag = model.drag - 2.0 * float(np.std([other.drag for other in learned.resamples]))
+    if flight.unit != "throttle" or model.gain <= 0.0 or drag < CLIMB_RATE_DRAG:
+        return False
+    return drag > MAX_DRAG or model.gain * model.hover / model.drag < CLIMB_RATE_DESCENT
+
+
+def _physics(flight: FlightData, learned: Identification, mass: float | None) -> Check:
+    model = learned.nominal
     finding = (
-        f"hovers at {predictor.hover:.3g}, gains {predictor.gain:.3g} m/s² per unit of thrust "
-        f"and lags {1e3 * predictor.latency:.0f} ms"
+        f"the vehicle hovers at {model.hover:.3g}, gains {model.gain:.3g} m/s² per unit of thrust "
+        f"and lags {1e3 * model.latency:.0f} ms"
     )
-    fault = advice = ""
-    if predictor.gain <= 0.0 or predictor.hover <= 0.0:
-        fault = "more thrust does not mean up"
-        advice = "Check the signs of the thrust, z and vz: up is positive."
-    elif not WEIGHT_IN_G[0] <= weight <= WEIGHT_IN_G[1]:
-        fault = f"hover thrust is worth {weight:.2g} g, not about 1"
-        advice = "Check that z, vz and time are in m, m/s and s, and that zero thrust reads 0."
-    elif (
-        mass
-        and not HOVER_PER_WEIGHT[0] <= predictor.hover / (mass * GRAVITY) <= HOVER_PER_WEIGHT[1]
-    ):
-        fault = f"{mass:g} kg weigh {mass * GRAVITY:.3g} N"
-        advice = "Check the mass, and that the thrust is the total in newtons."
-    elif mass and weight < LEAST_WEIGHT_IN_NEWTONS:
-        fault = f"a newton moves it only {weight:.0%} as much as it should"
-        advice = "Check that z and vz are in m and m/s."
-    elif predictor.latency > MAX_LATENCY:
-        fault = f"a lag above {1e3 * MAX_LATENCY:.0f} ms cannot be measured reliably"
-        advice = "Check the log's time stamps, and the delay of the link."
+    fault, advice = _implausible(model, mass)
+    if _is_climb_rate(flight, learned):
+        fault = (
+            "the command is a climb-rate command, not a thrust: the speed settles at "
+            f"{model.gain / model.drag:.2g} m/s per unit of it within {1.0 / model.drag:.1f} s"
+        )
+        advice = (
+            "Learn from the throttle that reaches the motors: the autopilot's own log has it, "
+            "and so have the motors' outputs (rc/out in MAVROS)."
+        )
     return Check(
         "physics",
         "fail" if fault else "pass",
         "measurement",
-        "the learned predictor",
-        f"the vehicle {finding}, but {fault}" if fault else f"the vehicle {finding}",
+        "the learned model",
+        f"{finding}, but {fault}" if fault else finding,
         advice,
-        {"hover": predictor.hover, "gain": predictor.gain, "latency": predictor.latency},
+        {"hover": model.hover, "gain": model.gain, "latency": model.latency},
     )
 
 
-def _sensors(flight: FlightData) -> Check:
-    """An altitude that is T late falls short of the integrated speed by T times its change."""
-    steps = max(round(HORIZON / flight.sample_time), 1)
-    rows = []
-    for s in flight.segments:
-        travelled = (np.cumsum(s.vz) - 0.5 * s.vz) * flight.sample_time
-        rows.append(np.diff(np.column_stack([travelled - s.z, s.vz, travelled])[::steps], axis=0))
-    short, *regressors = np.vstack(rows).T
-    matrix = np.column_stack([*regressors, np.ones(len(short))])
-    inverse = np.linalg.pinv(matrix)
-    fitted = inverse @ short
-    spread = float(np.std(short - matrix @ fitted) * np.linalg.norm(inverse[0]))
-    status = grade(abs(fitted[0]) - 2.0 * spread, *ALTITUDE_LAG)
-    return Check(
-        "sensors",
-        status,
-        "measurement",
-        "the flight",
-        f"the altitude trails the speed by {1e3 * fitted[0]:.0f} ± {1e3 * spread:.0f} ms",
-        "" if status == "pass" else "Take z and vz from one estimator, with the same stamps.",
-        {"altitude_lag": float(fitted[0])},
-    )
+def _implausible(model: AxisModel, mass: float | None) -> tuple[str, str]:
+    """What no vehicle would do, and the advice for it. Both are empty if all is well."""
+    slope = _slope_in_g(model)
+    if model.gain <= 0.0 or model.hover <= 0.0:
+        return (
+            "more thrust does not mean up",
+            "Check the signs of the thrust, z and vz: up is positive.",
+        )
+    if not WEIGHT_IN_G[0] <= slope <= WEIGHT_IN_G[1]:
+        return (
+            f"hover thrust is worth {slope:.2g} g, not about 1",
+            "Check that z, vz and time are in m, m/s and s, and that zero thrust reads 0.",
+        )
+    if mass and not HOVER_PER_WEIGHT[0] <= model.hover / (mass * GRAVITY) <= HOVER_PER_WEIGHT[1]:
+        return (
+            f"{mass:g} kg weigh {mass * GRAVITY:.3g} N",
+            "Check the mass, and that the thrust is the total in newtons.",
+        )
+    if mass and slope < LEAST_WEIGHT_IN_NEWTONS:
+        return (
+            f"a newton moves it only {slope:.0%} as much as it should",
+            "Check that z and vz are in m and m/s.",
+        )
+    if model.latency > MAX_LATENCY:
+        return (
+            f"a lag above {1e3 * MAX_LATENCY:.0f} ms cannot be measured reliably",
+            "Check the log's time stamps, and the delay of the link.",
+        )
+    return "", ""
+
+
+def _sensors(flight: FlightData, model: AxisModel) -> Check:
+    """A late stamp shifts the altitude alike at every frequency, and a barometer only slowly."""
+    recording = as_recording(flight)
+    slow, fast = (position_lateness(recording, band) for band in (SLOW_BAND, FAST_BAND))
+    shift = _common_shift(slow, fast)
+    status = grade(_beyond_chance(shift), *ALTITUDE_LAG)
+    if status != "pass":
+        finding = f"the altitude {_trails(shift)}, in quick moves as in slow ones"
+        advice = (
+            "Take z and vz from one message of one estimator. Or leave vz out of a CSV log, "
+            "and it is derived from z."
+        )
+    elif _beyond_chance(slow) > ALTITUDE_LAG[0]:
+        status = "warn"
+        finding = (
+            f"the altitude {_trails(slow)} in slow moves only: the stamps agree, but a slow "
+            "sensor such as a barometer pulls on the estimate"
+        )
+        advice = "The law allows for it. To hold altitude better, shield the barometer from wind."
+    elif math.isfinite(shift.spread):
+        finding, advice = f"the altitude {_trails(shift)}", ""
+    else:
+        finding, advice = "the segments are too short to show a shift of the altitude", ""
+    if model.altitude_drift:
+        finding += f"; it wanders by {model.altitude_drift:.2f} m"
+    figures = {"altitude_lag": shift.seconds, "altitude_drift": model.altitude_drift}
+    return Check("sensors", status, "measurement", "the flight", finding, advice, figures)
+
+
+def _common_shift(slow: Lateness, fast: Lateness) -> Lateness:
+    """The band whose shift a late stamp could explain. Its `seconds` are 0 if there is none."""
+    agree = abs(slow.seconds - fast.seconds) < 2.0 * fast.spread
+    if agree and abs(slow.amplitude - 1.0) < _SAME_SWING:
+        return min(slow, fast, key=lambda band: band.spread)
+    if fast.amplitude < _FOLLOWS:
+        return Lateness(0.0, fast.spread)
+    return min(slow, fast, key=lambda band: (math.isinf(band.spread), abs(band.seconds)))
+
+
+def _beyond_chance(shift: Lateness) -> float:
+    return abs(shift.seconds) - 2.0 * shift.spread
+
+
+def _trails(shift: Lateness) -> str:
+    verb = "leads" if shift.seconds < -1e-6 else "trails"
+    return f"{verb} the speed by {1e3 * abs(shift.seconds):.0f} ± {1e3 * shift.spread:.0f} ms"
 
 
 def check_prediction(prediction: Prediction, speed_noise: float, model: str) -> Check:
+    """Whether a forecast accounts for the motion.
+
+    Args:
+        prediction: The measured and the forecast changes of speed.
+        speed_noise: The white noise on the speed, in m/s, which no forecast can explain.
+        model: What made the forecast, in words.
+    """
     explained = prediction.explained(speed_noise)
     status = grade(explained, *EXPLAINED)
     return Check(
@@ -183,15 +280,16 @@ def check_prediction(prediction: Prediction, speed_noise: float, model: str) -> 
     )
 
 
-def _saturation(flight: FlightData, predictor: AxisModel, max_thrust: float) -> Check:
+def _saturation(flight: FlightData, model: AxisModel, max_thrust: float) -> Check:
     commands = np.concatenate([segment.command for segment in flight.segments]) / max_thrust
-    share = float(np.mean((commands <= 0.005) | (commands >= 0.995)))
-    spare = max_thrust / abs(predictor.hover) - 1.0
+    share = float(np.mean((commands <= _AT_LIMIT) | (commands >= 1.0 - _AT_LIMIT)))
+    ratio = max_thrust / max(abs(model.hover), 1e-9 * max_thrust)
+    spare = (1.0 - model.curve) * ratio + model.curve * ratio**2 - 1.0
     finding = (
         f"the thrust is at a limit {share:.0%} of the time, with {spare:.0%} to spare at hover"
     )
     status, advice = grade(share, *SATURATED), "Record again with smaller altitude steps."
-    if np.quantile(commands, 0.99) > 1.05:
+    if np.quantile(commands, 0.99) > _OVER_FULL:
         finding = f"the log commands up to {commands.max():.0%} of the full thrust, {max_thrust:g}"
         status, advice = "fail", "Give the true maximum thrust, in the log's unit."
     elif spare < SPARE[0]:

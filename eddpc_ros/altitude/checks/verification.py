@@ -11,9 +11,7 @@ from eddpc_ros.altitude.checks.loop import check_certificate, check_robustness, 
 from eddpc_ros.altitude.checks.mission import Trace
 from eddpc_ros.altitude.sections import StoredPredictors
 from eddpc_ros.altitude.spec import ControllerSpec
-from eddpc_ros.axis.identification.data_matrix import lay_out
-from eddpc_ros.axis.identification.identify import identify
-from eddpc_ros.axis.identification.prediction import predict
+from eddpc_ros.altitude.thrust_response import forecast, identify
 from eddpc_ros.axis.model import AxisModel
 from eddpc_ros.certify.lmi import paper_tests
 from eddpc_ros.errors import InputError, LawFileError
@@ -69,10 +67,10 @@ def check_against(law: Law, flight: FlightData) -> tuple[Check, ...]:
         raise InputError(f"the law is in {vehicle.unit} and the log in {flight.unit}: use one unit")
     learned = identify(flight)
     new = learned.nominal
-    forecast = predict(flight, lay_out(flight), [replace(old, hover=new.hover)])
+    prediction = forecast(flight, replace(old, hover=new.hover))
     change = new.hover / old.hover - 1.0
     checks = [
-        check_prediction(forecast, new.speed_noise, "the law's predictor on the new flight"),
+        check_prediction(prediction, new.speed_noise, "the law's predictor on the new flight"),
         Check(
             "hover",
             grade(abs(change), *HOVER_CHANGE),

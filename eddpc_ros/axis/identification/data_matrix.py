@@ -1,4 +1,4 @@
-"""The flight's data matrix, reduced to a few small Gram matrices whatever its length."""
+"""A recording's data matrix, reduced to a few small Gram matrices whatever its length."""
 
 from __future__ import annotations
 
@@ -7,25 +7,32 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.linalg import solve_banded
 
+from eddpc_ros.axis.identification.recording import Recording, Series
 from eddpc_ros.common import Array
 from eddpc_ros.errors import DataError
-from eddpc_ros.flight_data import FlightData, Segment
 
 WINDOW = 1.0  # s of past commands that can still act on the speed
-MAX_NOISE_ORDER = 4
-MIN_SECONDS = 3.0
-_MAX_BLOCKS = 40
-_CHUNK_ROWS = 2048
+MAX_NOISE_ORDER = 4  # enough for a drifting disturbance and one resonance
+MIN_SECONDS = 3.0  # of rows; fewer cannot be cut into blocks that say anything
+FOLDS = 4  # parts of the recording that are held out in turn
+_BLOCKS = (8, 40)  # the least and the most; between them a block lasts about a second
+_CHUNK_ROWS = 2048  # bounds the memory
+_NEGLIGIBLE = 1e-17  # a weight that a double cannot feel
+_CONSTANT = 1e-6  # a command that varies by less than this share of itself is constant
 
 
 @dataclass(frozen=True)
 class Layout:
     """The columns of one row: v(k+1), v(k), …, then u(k), u(k−1), …, then 1.
 
-    u is the upward command, centred on `centre` and divided by `scale`. A row holds nothing
-    later than the command that answers v(k), so a regression on it is causal.
+    A row holds nothing later than the command that answers v(k), so a regression on it is causal.
+
+    Attributes:
+        sample_time: Seconds between rows.
+        taps: The number of past commands that act on the speed.
+        centre: What is subtracted from the command u.
+        scale: What u is then divided by.
     """
 
     sample_time: float
@@ -35,75 +42,106 @@ class Layout:
 
     @property
     def speeds(self) -> int:
+        """The number of columns of speeds."""
         return MAX_NOISE_ORDER + 2
 
     @property
     def commands(self) -> int:
+        """The number of columns of commands."""
         return self.taps + MAX_NOISE_ORDER
 
-    def row_count(self, segment: Segment) -> int:
-        return max(len(segment.t) - self.commands, 0)
+    def row_count(self, series: Series) -> int:
+        """The number of rows that `series` gives."""
+        return max(len(series.speed) - self.commands, 0)
 
-    def rows(self, segment: Segment) -> Iterator[Array]:
-        """The segment's Hankel rows, in order and in chunks of bounded size."""
-        for start in range(0, self.row_count(segment), _CHUNK_ROWS):
+    def rows(self, series: Series, pole: float = 0.0) -> Iterator[Array]:
+        """The Hankel rows of `series`, filtered by 1 / (1 − pole·q⁻¹), in chunks."""
+        previous = np.zeros(self.speeds + self.commands + 1)
+        for start in range(0, self.row_count(series), _CHUNK_ROWS):
             span = slice(start, start + _CHUNK_ROWS + self.commands)
-            upward = (segment.command[span] * segment.cos_tilt[span] - self.centre) / self.scale
-            commands = sliding_window_view(upward[:-1], self.commands)[:, ::-1]
-            speeds = sliding_window_view(segment.vz[span], self.speeds)[-len(commands) :, ::-1]
-            yield np.hstack([speeds, commands, np.ones((len(commands), 1))])
+            speed = series.speed[span]
+            signals = np.column_stack(
+                [speed, (series.command[span] - self.centre) / self.scale, np.ones(len(speed))]
+            )
+            # The columns are shifts of three signals. Filtering those leaves only the
+            # filter's state at the first row to be put right.
+            rows = self._hankel(leaky_sum(signals, pole))
+            first = self._hankel(signals[: self.commands + 1])[0] + pole * previous
+            rows += np.outer(pole ** np.arange(len(rows)), first - rows[0])
+            previous = rows[-1]
+            yield rows
+
+    def _hankel(self, signals: Array) -> Array:
+        speed, command, constant = signals.T
+        commands = sliding_window_view(command[:-1], self.commands)[:, ::-1]
+        speeds = sliding_window_view(speed, self.speeds)[-len(commands) :, ::-1]
+        return np.hstack([speeds, commands, constant[-len(commands) :, None]])
 
 
-def lay_out(flight: FlightData) -> Layout:
-    """Choose the columns for `flight`. Raises DataError if too few rows would be left."""
-    upward = [segment.command * segment.cos_tilt for segment in flight.segments]
+def lay_out(recording: Recording) -> Layout:
+    """Choose the columns for `recording`.
+
+    Raises:
+        DataError: Too few rows would be left, or the command never changes.
+    """
+    commands = [series.command for series in recording.series]
     layout = Layout(
-        sample_time=flight.sample_time,
-        taps=round(WINDOW / flight.sample_time),
-        centre=float(sum(map(np.sum, upward)) / sum(map(len, upward))),
-        scale=float(max(np.abs(part).max() for part in upward)),
+        sample_time=recording.sample_time,
+        taps=round(WINDOW / recording.sample_time),
+        centre=float(sum(map(np.sum, commands)) / sum(map(len, commands))),
+        scale=float(max(np.abs(command).max() for command in commands)),
     )
-    usable = sum(map(layout.row_count, flight.segments)) * flight.sample_time
+    usable = sum(map(layout.row_count, recording.series)) * recording.sample_time
     if usable < MIN_SECONDS:
         raise DataError(
             f"only {usable:.1f} s of flight are usable after the first second of each segment: "
-            "record 20 s in one piece, with altitude steps of 1 m"
+            "record 20 s in one piece, with steps of 1 m"
         )
-    if max(map(np.ptp, upward)) <= 1e-6 * layout.scale:
-        raise DataError("the thrust never changes: record a flight with altitude steps of 1 m")
+    if max(map(np.ptp, commands)) <= _CONSTANT * layout.scale:
+        raise DataError("the command never changes: record a flight with steps of 1 m")
     return layout
 
 
-def block_edges(flight: FlightData, layout: Layout) -> Array:
-    """Row numbers that cut the flight into equal blocks of about a second or more."""
-    rows = sum(map(layout.row_count, flight.segments))
-    blocks = int(np.clip(rows * flight.sample_time, 8, _MAX_BLOCKS)) // 4 * 4
+def block_edges(recording: Recording, layout: Layout) -> Array:
+    """Row numbers that cut the recording into equal blocks, a whole number to each fold."""
+    rows = sum(map(layout.row_count, recording.series))
+    blocks = int(np.clip(rows * recording.sample_time, *_BLOCKS)) // FOLDS * FOLDS
     return np.linspace(0, rows, blocks + 1).round()
 
 
 def leaky_sum(rows: Array, pole: float) -> Array:
-    """y(k) = pole·y(k−1) + rows(k). scipy.signal has this too, but takes a second to import."""
-    return solve_banded((1, 0), np.tile([[1.0], [-pole]], len(rows)), rows)
+    """y(k) = pole·y(k−1) + rows(k), as a prefix sum whose stride doubles.
+
+    scipy.signal has this filter too, but takes a second to import.
+    """
+    total = np.array(rows, dtype=float)
+    stride = 1
+    while stride < len(total) and pole**stride > _NEGLIGIBLE:
+        total[stride:] += pole**stride * total[:-stride]
+        stride *= 2
+    return total
 
 
-def block_grams(flight: FlightData, layout: Layout, pole: float) -> Array:
-    """One Gram matrix per block, of rows filtered by 1 / (1 − pole·q⁻¹).
+def block_grams(recording: Recording, layout: Layout, pole: float) -> Array:
+    """One Gram matrix for each block, of rows filtered by 1 / (1 − pole·q⁻¹).
 
     Measurement noise enters the change of speed as e(k+1) − e(k). The filter turns that back into
     white noise, without which a regression on closed-loop data learns the pilot, not the vehicle.
     """
-    edges = block_edges(flight, layout)
+    edges = block_edges(recording, layout).astype(int)
     width = layout.speeds + layout.commands + 1
     grams = np.zeros((len(edges) - 1, width, width))
     done = 0
-    for segment in flight.segments:
-        rows = np.zeros((1, width))
-        for chunk in layout.rows(segment):
-            chunk[0] += pole * rows[-1]
-            rows = leaky_sum(chunk, pole)
-            blocks = np.searchsorted(edges, done + np.arange(len(rows)), side="right") - 1
-            for block in np.unique(blocks):
-                part = rows[blocks == block]
+    for series in recording.series:
+        for rows in layout.rows(series, pole):
+            cuts = np.clip(edges - done, 0, len(rows))
+            for block in np.flatnonzero(np.diff(cuts)):
+                part = rows[cuts[block] : cuts[block + 1]]
                 grams[block] += part.T @ part
             done += len(rows)
     return grams
+
+
+def by_fold(blocks: Array) -> Array:
+    """The sums of `blocks` over each of the `FOLDS` consecutive parts of the recording."""
+    return np.asarray(blocks.reshape(FOLDS, -1, *blocks.shape[1:]).sum(axis=1))

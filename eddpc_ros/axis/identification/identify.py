@@ -1,31 +1,49 @@
-"""Learn the predictor from a flight, and measure how far the flight leaves it uncertain."""
+"""Learn the model of one axis, and measure how far the recording leaves it uncertain."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from operator import attrgetter
+from statistics import NormalDist
 
 import numpy as np
 
 from eddpc_ros.axis.identification import regression
-from eddpc_ros.axis.identification.data_matrix import Layout, block_edges, block_grams, lay_out
+from eddpc_ros.axis.identification.data_matrix import FOLDS
 from eddpc_ros.axis.identification.prediction import Prediction, one_step_errors, predict
-from eddpc_ros.axis.identification.rotor_lag import with_rotor_lag
+from eddpc_ros.axis.identification.recording import Recording, Series
+from eddpc_ros.axis.identification.regression import DELAY, GAIN, LAG, MIN_LAG
+from eddpc_ros.axis.identification.selection import (
+    Fit,
+    choose_noise_model,
+    fit_axis,
+)
+from eddpc_ros.axis.identification.sensor_errors import measure_drift, position_noise, white_part
 from eddpc_ros.axis.model import AxisModel
 from eddpc_ros.common import Array
-from eddpc_ros.flight_data import FlightData
 
 RESAMPLES = 24
-FOLDS = 4
-_NOISE_MEMORIES = (1.5, 0.5, 0.15, 0.05, 0.0)  # s
-_NOISE_ORDERS = (0, 1, 2, 4)
-_ROTOR_ROUNDS = 2  # each takes its lag from the fit before
+
+# What no refit can show, as standard deviations. docs/identification.md gives their reasons.
+RATE_SHARE = 0.1  # of the period of the log, in the latency
+HOLD_SHARE = 0.25  # of a command's period, where it is not known to have been held
+FORM_SHARE = 0.15  # of the forecast's relative error, in the gain and in the phase at CROSSOVER
+CROSSOVER = 5.0  # rad/s; about where a law's margins are decided
+ESTIMATOR = (0.02, 0.005)  # share of the gain, and s, where a filter fused several sensors
+_INERTIAL_WINDOW = 10.0  # s; slower than this, an accelerometer's integral follows the estimate
 
 
 @dataclass(frozen=True, eq=False)
 class Identification:
-    """The predictor, its refits on reweighted blocks, and its forecasts of held-out parts."""
+    """A model with its uncertainty.
+
+    Attributes:
+        nominal: The best model.
+        resamples: Models that the recording supports about as well. They are bootstrap refits,
+            scattered further by what the log's rate, the estimator and the model's form hide.
+        held_out: The forecast of each part of the recording, by a fit that has not seen it.
+    """
 
     nominal: AxisModel
     resamples: tuple[AxisModel, ...]
@@ -34,86 +52,168 @@ class Identification:
     @property
     def gain_spread(self) -> float:
         """The standard deviation of the gain, as a share of it."""
-        return float(np.std([p.gain for p in self.resamples]) / abs(self.nominal.gain))
+        return float(np.std([model.gain for model in self.resamples]) / abs(self.nominal.gain))
 
     @property
     def latency_spread(self) -> float:
-        """The standard deviation of lag plus delay, in seconds."""
-        return float(np.std([p.latency for p in self.resamples]))
+        """The standard deviation of lag plus delay, in s."""
+        return float(np.std([model.latency for model in self.resamples]))
 
 
-def identify(flight: FlightData) -> Identification:
-    """Deterministic. Raises DataError if the flight is too short or its thrust constant."""
-    layout = lay_out(flight)
-    edges = block_edges(flight, layout)
-    best = _choose(flight, layout, edges[-1])
-    flight, grams, unknowns = best.flight, best.grams, best.unknowns
-    row_sums = block_grams(flight, layout, 0.0)[:, -1]
-    nominal = regression.as_predictor(layout, unknowns, row_sums.sum(axis=0))
-    noise = {
-        "altitude_noise": _white_part(_altitude_errors(flight)),
-        "speed_noise": _white_part(one_step_errors(flight, layout, nominal)),
-    }
+def identify_axis(recording: Recording) -> Identification:
+    """Learn the linear model of one axis from a closed-loop recording. It is deterministic.
 
-    def refit(weights: Array) -> AxisModel:
-        gram = np.tensordot(weights, grams, 1)
-        found, _ = regression.fit(layout, gram, float(weights @ np.diff(edges)), unknowns)
-        return replace(regression.as_predictor(layout, found, weights @ row_sums), **noise)
+    Args:
+        recording: The series, in SI units apart from the command.
 
-    draws = np.random.default_rng(0).exponential(size=(RESAMPLES, len(grams)))
-    fold_of_block = np.arange(len(grams)) * FOLDS // len(grams)
-    blind = [refit((fold_of_block != fold).astype(float)) for fold in range(FOLDS)]
-    return Identification(
-        nominal=replace(nominal, **noise),
-        resamples=tuple(map(refit, draws)),
-        held_out=predict(flight, layout, blind),
+    Returns:
+        The model, whose `hover` is the trim of the command, and its uncertainty.
+
+    Raises:
+        DataError: The recording is too short, or its command constant.
+    """
+    return assess(fit_axis(recording))
+
+
+def assess(fit: Fit) -> Identification:
+    """Add the sensors' errors, the uncertainty and the held-out forecast to a fit."""
+    recording, layout = fit.recording, fit.layout
+    weights = _block_weights(len(fit.grams))
+    unknowns = _refit(fit, weights)
+    disagreement = None
+    if witness := _witness(fit):
+        unknowns, disagreement = _reconcile(fit, witness, weights, unknowns)
+    sums = weights @ fit.row_sums()
+    nominal, *others = (
+        regression.as_model(layout, *pair) for pair in zip(unknowns, sums, strict=True)
     )
+    blind, bootstrap = others[:FOLDS], others[FOLDS:]
+
+    noise = position_noise(recording), white_part(one_step_errors(recording, layout, nominal))
+    drift = measure_drift(recording, noise)
+    errors = {
+        "altitude_noise": noise[0],
+        "speed_noise": noise[1],
+        "altitude_drift": drift.position,
+        "speed_drift": drift.speed,
+        "drift_time": drift.time,
+    }
+    nominal = replace(nominal, **errors)
+    held_out = predict(recording, layout, blind)
+
+    hidden = _hidden_variance(fit, nominal, held_out, disagreement)
+    # Blocks of a second miss what changes over many seconds. The folds' jackknife has it, but
+    # is too rough to stand alone.
+    jackknife = (FOLDS - 1) * _figures(blind, nominal).var(axis=0)
+    by_blocks = _figures(bootstrap, nominal).var(axis=0)
+    variance = np.maximum(by_blocks, 0.5 * (by_blocks + jackknife)) + hidden
+    resamples = _scattered([replace(model, **errors) for model in bootstrap], nominal, variance)
+    return Identification(nominal, resamples, held_out)
 
 
-@dataclass(frozen=True, eq=False)
-class _Candidate:
-    """One fit, with its Bayesian information criterion: the lower the better."""
-
-    score: float
-    flight: FlightData
-    memory: float
-    grams: Array
-    unknowns: Array
+def _block_weights(blocks: int) -> Array:
+    """Rows of weights: all blocks, all but each fold, then the Bayesian bootstrap's draws."""
+    fold_of_block = np.arange(blocks) * FOLDS // blocks
+    without_fold = fold_of_block != np.arange(FOLDS)[:, None]
+    draws = np.random.default_rng(0).exponential(size=(RESAMPLES, blocks))
+    return np.vstack([np.ones(blocks), without_fold, draws])
 
 
-def _choose(flight: FlightData, layout: Layout, rows: float) -> _Candidate:
-    """The best noise model, on the commands as logged or as lagging rotors deliver them."""
-
-    def fits(data: FlightData, memories: Sequence[float]) -> Iterator[_Candidate]:
-        for memory in memories:
-            grams = block_grams(data, layout, memory / (memory + data.sample_time))
-            gram = grams.sum(axis=0)
-            unknowns = regression.first_guess(layout, gram)
-            for order in _NOISE_ORDERS:
-                start = np.pad(unknowns, (0, regression.PLANT_UNKNOWNS + order - len(unknowns)))
-                unknowns, error = regression.fit(layout, gram, rows, start)
-                score = rows * np.log(error + 1e-18) + order * np.log(rows)
-                yield _Candidate(score, data, memory, grams, unknowns)
-
-    best = min(fits(flight, _NOISE_MEMORIES), key=attrgetter("score"))
-    for round_ in range(_ROTOR_ROUNDS):
-        lagged = with_rotor_lag(flight, best.unknowns[regression.LAG])
-        memories = _NOISE_MEMORIES if round_ else (best.memory,)
-        rival = min(fits(lagged, memories), key=attrgetter("score"))
-        if rival.score > best.score - np.log(rows):
-            break
-        best = rival
-    return best
+def _refit(fit: Fit, weights: Array, timing: Array | None = None) -> Array:
+    """The unknowns for each row of weights. `timing` fixes each one's lag and delay."""
+    start, free = np.tile(fit.unknowns, (len(weights), 1)), fit.free.copy()
+    if timing is not None:
+        start[:, [LAG, DELAY]] = timing
+        free[[LAG, DELAY]] = False
+    grams = np.tensordot(weights, fit.grams, 1)
+    return regression.fit(fit.layout, grams, weights @ fit.rows, start, free)[0]
 
 
-def _altitude_errors(flight: FlightData) -> list[Array]:
-    """Each change of altitude, less what the speed accounts for."""
-    half = 0.5 * flight.sample_time
-    return [np.diff(s.z) - half * (s.vz[1:] + s.vz[:-1]) for s in flight.segments]
+def _witness(fit: Fit) -> Fit | None:
+    """The same fit on a speed that has not passed through the estimator, if there is one."""
+    recording = fit.recording
+    speeds = [_inertial_speed(series, recording.sample_time) for series in recording.series]
+    inertial = tuple(
+        replace(series, speed=speed)
+        for series, speed in zip(recording.series, speeds, strict=True)
+        if speed is not None
+    )
+    if len(inertial) < len(speeds):
+        return None
+    return choose_noise_model(replace(recording, series=inertial), fit.layout, fit.unknowns)
 
 
-def _white_part(differences: list[Array]) -> float:
-    """The size of white noise e in series like e(k+1) − e(k): its lag-1 covariance is −σ²."""
-    pairs = sum(max(len(series) - 1, 0) for series in differences)
-    covariance = sum(series[1:] @ series[:-1] for series in differences) / pairs
-    return float(np.sqrt(max(-covariance, 0.0)))
+def _inertial_speed(series: Series, sample_time: float) -> Array | None:
+    if series.actuation is not None:
+        return (np.cumsum(series.actuation) - 0.5 * series.actuation) * sample_time
+    if series.acceleration is None:
+        return None
+    integral = np.append(0.0, np.cumsum(series.acceleration[:-1])) * sample_time
+    # The integral runs away with the sensor's bias. Take out its slow gap to the estimate.
+    gap = integral - series.speed
+    half = min(round(0.5 * _INERTIAL_WINDOW / sample_time), len(gap) - 1)
+    sums = np.cumsum(np.append(0.0, np.pad(gap, half, "reflect", reflect_type="odd")))
+    width = 2 * half + 1
+    return np.asarray(integral - (sums[width:] - sums[:-width]) / width)
+
+
+def _reconcile(fit: Fit, witness: Fit, weights: Array, unknowns: Array) -> tuple[Array, Array]:
+    """The unknowns that both fits support, and how the two differ in gain and latency.
+
+    No estimate can answer sooner than the vehicle, so the witness's lag and delay hold. But an
+    estimate that is clearly later will be as late in flight, and then its own timing holds.
+    """
+    seen = _refit(witness, weights)
+    later = (unknowns - seen)[:, [LAG, DELAY]].sum(axis=1)
+    ratio = unknowns[0, GAIN] / (seen[0, GAIN] or 1e-12)
+    differences = np.array([min(abs(ratio - 1.0), 1.0), abs(later[0])])
+    if later[0] > 2.0 * later[1 + FOLDS :].std():
+        return unknowns, np.minimum(differences, 2.0 * np.array(ESTIMATOR))
+    differences[1] = 0.0
+    return _refit(fit, weights, seen[:, [LAG, DELAY]]), differences
+
+
+def _hidden_variance(
+    fit: Fit, nominal: AxisModel, held_out: Prediction, disagreement: Array | None
+) -> Array:
+    """The variances of the gain's share and of the latency that every refit has in common."""
+    recording = fit.recording
+    period = max(recording.sample_time, recording.logged_period)
+    parts = [(0.0, RATE_SHARE * period)]
+    if fit.sampling_in_doubt:
+        parts.append((0.0, HOLD_SHARE * recording.logged_period))
+
+    misfit = math.sqrt(1.0 - max(held_out.explained(nominal.speed_noise), 0.0))
+    parts.append((FORM_SHARE * misfit, FORM_SHARE * misfit / CROSSOVER))
+
+    if disagreement is not None:
+        parts.append(tuple(0.5 * disagreement))
+    elif nominal.speed_drift > 0.0 or recording.speed_derived:
+        parts.append(ESTIMATOR)
+    return np.asarray(np.square(parts).sum(axis=0))
+
+
+def _figures(models: Sequence[AxisModel], nominal: AxisModel) -> Array:
+    """For each model, its gain as a share of the nominal one, and its latency."""
+    return np.array([(model.gain / nominal.gain, model.latency) for model in models])
+
+
+def _scattered(
+    models: Sequence[AxisModel], nominal: AxisModel, variance: Array
+) -> tuple[AxisModel, ...]:
+    """The bootstrap refits, centred on `nominal` and spread until they have `variance`.
+
+    Each keeps its rank in gain and in latency, and so how the two go together with the drag.
+    """
+    quantiles = np.array(
+        [NormalDist().inv_cdf((k + 0.5) / len(models)) for k in range(len(models))]
+    )
+    ranks = _figures(models, nominal).argsort(axis=0).argsort(axis=0)
+    offsets = np.sqrt(variance) * quantiles[ranks] / quantiles.std()
+    scattered = []
+    for model, (more_gain, more_latency) in zip(models, offsets.tolist(), strict=True):
+        latency = max(nominal.latency + more_latency, MIN_LAG)
+        lag = min(model.lag, latency)
+        gain = nominal.gain * math.exp(more_gain)
+        scattered.append(replace(model, gain=gain, lag=lag, delay=latency - lag))
+    return tuple(scattered)

@@ -1,0 +1,199 @@
+"""Choose among fits of one recording: the noise model, and how its commands are to be read."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from eddpc_ros.axis.identification import regression
+from eddpc_ros.axis.identification.data_matrix import (
+    FOLDS,
+    Layout,
+    block_edges,
+    block_grams,
+    by_fold,
+    lay_out,
+)
+from eddpc_ros.axis.identification.prediction import one_step_errors
+from eddpc_ros.axis.identification.recording import Recording, as_point_samples, sharpened
+from eddpc_ros.axis.identification.regression import DELAY, PLANT_UNKNOWNS, UNKNOWNS
+from eddpc_ros.axis.model import AxisModel
+from eddpc_ros.common import Array
+
+NOISE_MEMORIES = (1.5, 0.5, 0.15, 0.05, 0.0)  # s; from mostly sensor noise to mostly gusts
+NOISE_ORDERS = (0, 1, 2, 4)
+OWN_TRIM = 5.0  # s; a series this long gets its own trim, for its own wind or battery
+SLOW_LOG = 0.06  # s between commands; hardly any loop is this slow, but many a logger
+_NO_DEAD_TIME = 0.1  # of the commands' period
+_TRIM_ROUNDS = 2  # each takes the trims from the fit before
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A recording's best fit, with all that is needed to repeat it on parts of the data.
+
+    Attributes:
+        recording: The recording, with its commands as the fit reads them.
+        layout: The columns of its data matrix.
+        pole: λ of the noise model.
+        grams: The Gram matrix of each block.
+        unknowns: The fitted unknowns.
+        free: Which of them were fitted; the noise's higher coefficients may stay 0.
+        score: The Bayesian information criterion. The lower, the better.
+        interpolated: Whether commands that came as held were read as point samples.
+        sampling_in_doubt: Whether the other reading remains possible.
+        trims: What was subtracted from each series' commands.
+    """
+
+    recording: Recording
+    layout: Layout
+    pole: float
+    grams: Array
+    unknowns: Array
+    free: np.ndarray
+    score: float
+    interpolated: bool = False
+    sampling_in_doubt: bool = False
+    trims: tuple[float, ...] = ()
+
+    @property
+    def rows(self) -> Array:
+        """The number of rows in each block."""
+        return np.diff(block_edges(self.recording, self.layout))
+
+    def row_sums(self) -> Array:
+        """The sum of each block's unfiltered rows."""
+        return block_grams(self.recording, self.layout, 0.0)[:, -1]
+
+    def model(self) -> AxisModel:
+        """The fitted dynamics, without the sensors' errors."""
+        return regression.as_model(self.layout, self.unknowns, self.row_sums().sum(axis=0))
+
+    def read(self, recording: Recording) -> Recording:
+        """`recording`, with its commands read as this fit reads its own."""
+        read = sharpened(as_point_samples(recording) if self.interpolated else recording)
+        if not self.trims:
+            return read
+        pairs = zip(read.series, self.trims, strict=True)
+        return read.with_commands(series.command - trim for series, trim in pairs)
+
+    def refitted(self, recording: Recording) -> Fit:
+        """The fit of the same flight with other commands, its noise model chosen anew."""
+        found = choose_noise_model(self.read(recording), self.layout, self.unknowns)
+        return replace(
+            found,
+            interpolated=self.interpolated,
+            sampling_in_doubt=self.sampling_in_doubt,
+            trims=self.trims,
+        )
+
+    def held_out_scores(self, recordings: Sequence[Recording]) -> Array:
+        """Cross-validate other commands for the same flight, with this fit's noise model.
+
+        Returns:
+            For each recording, twice the negative log-likelihood of its folds, each under a fit
+            that has not seen it. A rival has the data's support if it is lower by `margin`.
+        """
+        folds = np.array(
+            [by_fold(block_grams(self.read(r), self.layout, self.pole)) for r in recordings]
+        )
+        rows = self.rows.sum()
+        others = folds.sum(axis=1, keepdims=True) - folds
+        seen = rows * (FOLDS - 1) / FOLDS
+        blind, _ = regression.fit(self.layout, others, seen, self.unknowns, self.free)
+        errors = regression.squared_error(self.layout, folds, blind)
+        return np.asarray(rows * np.log(errors.sum(axis=1)))
+
+    @property
+    def margin(self) -> float:
+        """What the information criterion charges for one more unknown."""
+        return float(np.log(self.rows.sum()))
+
+
+def fit_axis(recording: Recording, expect_samples: bool = False) -> Fit:
+    """Fit the linear model of one axis.
+
+    Args:
+        recording: The series.
+        expect_samples: Whether a slow log that does not tell is likely to hold only samples of
+            the commands.
+
+    Raises:
+        DataError: The recording is too short, or its command constant.
+    """
+    layout = lay_out(recording)
+    best = choose_noise_model(sharpened(recording), layout)
+    if recording.point_sampled is None:
+        best = _decide_on_sampling(recording, best, expect_samples)
+    if sum(_has_own_trim(recording)) > 1:
+        for _ in range(_TRIM_ROUNDS):
+            best = replace(best, trims=_trims(best)).refitted(recording)
+    return best
+
+
+def _decide_on_sampling(recording: Recording, held: Fit, expect_samples: bool) -> Fit:
+    """Read the commands as held or as point samples. The data can seldom tell them apart.
+
+    One reading is nearly the other with half a period more dead time. So holding samples shows
+    where it leaves no dead time at all, and may show in a worse fit.
+    """
+    period = recording.logged_period
+    if period < max(SLOW_LOG, 0.9 * recording.sample_time):
+        return replace(held, sampling_in_doubt=True)
+    sampled = choose_noise_model(sharpened(as_point_samples(recording)), held.layout)
+    if not (expect_samples or sampled.score < held.score - held.margin):
+        return replace(held, sampling_in_doubt=True)
+    confirmed = held.unknowns[DELAY] < _NO_DEAD_TIME * period or sampled.score < held.score
+    return replace(sampled, interpolated=True, sampling_in_doubt=not confirmed)
+
+
+def choose_noise_model(recording: Recording, layout: Layout, start: Array | None = None) -> Fit:
+    """The fit with the best information criterion, over every memory and order of the noise.
+
+    The search starts from the plant's unknowns in `start`, or else from a grid.
+    """
+    poles = [memory / (memory + layout.sample_time) for memory in NOISE_MEMORIES]
+    blocks = [block_grams(recording, layout, pole) for pole in poles]
+    grams = np.sum(blocks, axis=1)
+    rows = block_edges(recording, layout)[-1]
+    starts = np.zeros((len(poles), UNKNOWNS))
+    starts[:, :PLANT_UNKNOWNS] = (
+        [regression.first_guess(layout, gram) for gram in grams]
+        if start is None
+        else start[:PLANT_UNKNOWNS]
+    )
+
+    orders = np.array(NOISE_ORDERS)[:, None]
+    free = np.arange(UNKNOWNS) < PLANT_UNKNOWNS + orders
+    every = np.broadcast_to(grams, (len(orders), *grams.shape))
+    unknowns, errors = regression.fit(layout, every, rows, starts, free[:, None])
+    scores = rows * np.log(errors) + orders * np.log(rows)
+    order, memory = np.unravel_index(np.argmin(scores), scores.shape)
+    return Fit(
+        recording,
+        layout,
+        poles[memory],
+        blocks[memory],
+        unknowns[order, memory],
+        free[order],
+        float(scores[order, memory]),
+    )
+
+
+def _has_own_trim(recording: Recording) -> list[bool]:
+    return [len(series.speed) * recording.sample_time >= OWN_TRIM for series in recording.series]
+
+
+def _trims(fit: Fit) -> tuple[float, ...]:
+    """For each series, by how much its own trim exceeds the mean one, in units of the command."""
+    model, own = fit.model(), _has_own_trim(fit.recording)
+    errors = one_step_errors(fit.recording, fit.layout, model)
+    per_command = model.gain * regression.speed_step(fit.layout, model.drag)
+    mean = np.concatenate([e for e, long in zip(errors, own, strict=True) if long]).mean()
+    more = [
+        (mean - e.mean()) / per_command if long else 0.0
+        for e, long in zip(errors, own, strict=True)
+    ]
+    return tuple(np.add(more, fit.trims or 0.0).tolist())
