@@ -60,10 +60,8 @@ class Rotors:
     def _lagged(self, force: Array, sample_time: float) -> Array:
         """Run the rotors, then undo the linear lag that the model will apply again."""
         wanted = np.sqrt(np.maximum(force, 0.0)) if self.lag_in_speed else force
-        rising, pole, falling = (
-            math.exp(-sample_time / (self.lag * (1.0 + side * self.laziness)))
-            for side in (-1, 0, 1)
-        )
+        lags = self.lag * np.array([1.0 - self.laziness, 1.0, 1.0 + self.laziness])
+        rising, pole, falling = np.exp(-sample_time / lags).tolist()
         if self.laziness:
             states = [state := float(wanted[0])]
             for goal in wanted.tolist():
@@ -139,16 +137,16 @@ def as_recording(flight: FlightData) -> Recording:
 
 
 def _recording(flight: FlightData, rotors: Rotors) -> Recording:
-    series = (
-        Series(s.z, s.vz, rotors.upward(s, flight.sample_time), getattr(s, "acceleration", None))
+    series = tuple(
+        Series(s.z, s.vz, rotors.upward(s, flight.sample_time), s.acceleration)
         for s in flight.segments
     )
     return Recording(
-        tuple(series),
+        series,
         flight.sample_time,
-        getattr(flight, "command_period", 0.0) or 0.0,
-        getattr(flight, "point_sampled", False),
-        getattr(flight, "speed_derived", False),
+        flight.command_period,
+        flight.point_sampled,
+        flight.speed_derived,
     )
 
 

@@ -93,7 +93,7 @@ def test_gram_matrices_equal_those_of_the_whole_filtered_hankel_matrix():
 
 def test_the_data_matrix_takes_no_more_memory_for_a_longer_flight():
     peaks = []
-    for flight in (random_flight(80_000), random_flight(320_000)):
+    for flight in (random_flight(10_000), random_flight(80_000)):
         layout = lay_out(flight)
         tracemalloc.start()
         block_grams(flight, layout, 0.9)

@@ -15,7 +15,7 @@ from eddpc_ros.axis.model import AxisModel
 from eddpc_ros.common import GRAVITY
 from eddpc_ros.errors import DataError
 from eddpc_ros.flight_data import FlightData
-from eddpc_ros.law.verdict import Check, Status
+from eddpc_ros.law.verdict import Check, grade, worst
 
 # Each pair is where a check warns, and where it fails.
 SECONDS = (10.0, 6.0)
@@ -49,6 +49,10 @@ _AT_LIMIT = 0.005  # of the full thrust
 _OVER_FULL = 1.05  # of the full thrust; more than rounding explains
 _MORE_SECONDS = (15.0, 20.0)  # the least and the most that is worth asking for
 _STEPS = "with altitude steps of 1 m every second or two"
+_USE_THE_THROTTLE = (
+    "Learn from the throttle that reaches the motors: the autopilot's own log has it, "
+    "and so have the motors' outputs (rc/out in MAVROS)."
+)
 
 
 def assess_flight(flight: FlightData) -> tuple[Check, ...]:
@@ -89,19 +93,6 @@ def check_data(
     )
 
 
-def grade(value: float, warn: float, fail: float) -> Status:
-    """Where `value` stands on the way from good, past `warn`, to `fail`. NaN fails."""
-    worse = math.copysign(1.0, fail - warn)
-    if worse * value <= worse * warn:
-        return "pass"
-    return "warn" if worse * value <= worse * fail else "fail"
-
-
-def worst(*statuses: Status) -> Status:
-    """The gravest of the statuses."""
-    return max(statuses, key=["info", "pass", "warn", "fail"].index)
-
-
 def _slope_in_g(model: AxisModel) -> float:
     """What hover thrust would be worth on a straight map. A learned curve cannot hide in it."""
     return model.gain * model.hover / GRAVITY
@@ -125,7 +116,7 @@ def _excitation(flight: FlightData, learned: Identification) -> Check:
     if latency > LATENCY_SPREAD[0] and as_recording(flight).logged_period > SLOW_LOG:
         advice += " Logging the thrust at 50 Hz also narrows the lag."
     if _is_climb_rate(flight, learned):
-        status = "warn" if status == "fail" else status  # so that the real cause comes first
+        advice = f"The command is a climb-rate command, not a thrust. {_USE_THE_THROTTLE}"
     return Check(
         "excitation",
         status,
@@ -164,10 +155,7 @@ def _physics(flight: FlightData, learned: Identification, mass: float | None) ->
             "the command is a climb-rate command, not a thrust: the speed settles at "
             f"{model.gain / model.drag:.2g} m/s per unit of it within {1.0 / model.drag:.1f} s"
         )
-        advice = (
-            "Learn from the throttle that reaches the motors: the autopilot's own log has it, "
-            "and so have the motors' outputs (rc/out in MAVROS)."
-        )
+        advice = _USE_THE_THROTTLE
     return Check(
         "physics",
         "fail" if fault else "pass",

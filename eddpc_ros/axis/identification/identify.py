@@ -84,10 +84,8 @@ def assess(fit: Fit) -> Identification:
     if witness := _witness(fit):
         unknowns, disagreement = _reconcile(fit, witness, weights, unknowns)
     sums = weights @ fit.row_sums()
-    nominal, *others = (
-        regression.as_model(layout, *pair) for pair in zip(unknowns, sums, strict=True)
-    )
-    blind, bootstrap = others[:FOLDS], others[FOLDS:]
+    models = [regression.as_model(layout, *pair) for pair in zip(unknowns, sums, strict=True)]
+    nominal, blind, bootstrap = models[0], models[1:-RESAMPLES], models[-RESAMPLES:]
 
     noise = position_noise(recording), white_part(one_step_errors(recording, layout, nominal))
     drift = measure_drift(recording, noise)
@@ -167,7 +165,7 @@ def _reconcile(fit: Fit, witness: Fit, weights: Array, unknowns: Array) -> tuple
     later = (unknowns - seen)[:, [LAG, DELAY]].sum(axis=1)
     ratio = unknowns[0, GAIN] / (seen[0, GAIN] or 1e-12)
     differences = np.array([min(abs(ratio - 1.0), 1.0), abs(later[0])])
-    if later[0] > 2.0 * later[1 + FOLDS :].std():
+    if later[0] > 2.0 * later[-RESAMPLES:].std():
         return unknowns, np.minimum(differences, 2.0 * np.array(ESTIMATOR))
     differences[1] = 0.0
     return _refit(fit, weights, seen[:, [LAG, DELAY]]), differences
@@ -205,9 +203,8 @@ def _scattered(
 
     Each keeps its rank in gain and in latency, and so how the two go together with the drag.
     """
-    quantiles = np.array(
-        [NormalDist().inv_cdf((k + 0.5) / len(models)) for k in range(len(models))]
-    )
+    shares = (np.arange(len(models)) + 0.5) / len(models)
+    quantiles = np.array([NormalDist().inv_cdf(share) for share in shares])
     ranks = _figures(models, nominal).argsort(axis=0).argsort(axis=0)
     offsets = np.sqrt(variance) * quantiles[ranks] / quantiles.std()
     scattered = []

@@ -82,9 +82,9 @@ def sharpened(recording: Recording) -> Recording:
     it to second order, and shifts nothing in time.
     """
     ratio = min(recording.logged_period / recording.sample_time, 1.0)
-    variance = (1.0 - ratio**2) / 6.0 + bool(
-        recording.point_sampled
-    ) * ratio**2 / 3.0  # in samples²
+    variance = (1.0 - ratio**2) / 6.0  # in samples²
+    if recording.point_sampled:
+        variance += ratio**2 / 3.0
     return recording.with_commands(
         series.command - 0.5 * variance * np.diff(np.pad(series.command, 1, "edge"), 2)
         for series in recording.series

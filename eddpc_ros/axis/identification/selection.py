@@ -191,9 +191,7 @@ def _trims(fit: Fit) -> tuple[float, ...]:
     model, own = fit.model(), _has_own_trim(fit.recording)
     errors = one_step_errors(fit.recording, fit.layout, model)
     per_command = model.gain * regression.speed_step(fit.layout, model.drag)
-    mean = np.concatenate([e for e, long in zip(errors, own, strict=True) if long]).mean()
-    more = [
-        (mean - e.mean()) / per_command if long else 0.0
-        for e, long in zip(errors, own, strict=True)
-    ]
+    rows = np.where(own, [len(series) for series in errors], 0)
+    means = np.array([series.sum() for series in errors]) / np.maximum(rows, 1)
+    more = np.where(own, np.average(means, weights=rows) - means, 0.0) / per_command
     return tuple(np.add(more, fit.trims or 0.0).tolist())
