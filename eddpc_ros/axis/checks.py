@@ -14,7 +14,7 @@ from eddpc_ros.certify.agreement import disagreement_on, sampled_disagreement
 from eddpc_ros.certify.lyapunov import Ellipse, Piece, certify_planar
 from eddpc_ros.certify.margins import Loop, Margins
 from eddpc_ros.common import Array
-from eddpc_ros.errors import OutsideDomain
+from eddpc_ros.errors import OutsideDomain, SolverError
 from eddpc_ros.explicit.slices import slice_polygons
 from eddpc_ros.law.law import Law
 from eddpc_ros.law.verdict import Check, Status, grade, worst
@@ -30,7 +30,7 @@ EXACT_MARGINS = "proof (eigenvalues; the delay margin is the phase margin over i
 INVARIANT_SET = "proof (invariant set)"
 
 # What a law with absurd numbers, or with holes, raises in the middle of a check.
-_BREAKDOWNS = (ArithmeticError, np.linalg.LinAlgError, OutsideDomain)
+_BREAKDOWNS = (ArithmeticError, np.linalg.LinAlgError, OutsideDomain, SolverError)
 
 
 @dataclass(frozen=True)

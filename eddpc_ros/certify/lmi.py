@@ -15,9 +15,10 @@ from itertools import product
 from typing import Any
 
 import numpy as np
-from scipy.linalg import solve_discrete_lyapunov
 
+from eddpc_ros.certify.equations import lyapunov
 from eddpc_ros.common import Array
+from eddpc_ros.errors import SolverError
 from eddpc_ros.law.law import Law
 from eddpc_ros.law.verdict import Check
 
@@ -141,11 +142,9 @@ def _balancing(matrices: list[Array]) -> Array:
     """Coordinates in which P is near the identity, so that units do not shrink the margin."""
     identity = np.eye(len(matrices[0]))
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", RuntimeWarning)  # a rough guess will do
-            guesses = [solve_discrete_lyapunov(A.T, identity) for A in matrices]
+        guesses = [lyapunov(A.T, identity) for A in matrices]
         return np.linalg.cholesky(np.mean(guesses, axis=0)).T
-    except np.linalg.LinAlgError:
+    except (np.linalg.LinAlgError, SolverError):
         return identity
 
 

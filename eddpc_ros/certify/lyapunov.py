@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from eddpc_ros.certify.equations import lyapunov
 from eddpc_ros.common import Array
 from eddpc_ros.explicit.slices import clip_polygon
 
@@ -111,11 +112,9 @@ def certify_linear(A: Array, H: Array, room: Array, weights: Array) -> Ellipse |
     Returns:
         The set, or None if the loop is unstable or 0 is not strictly within the limits.
     """
-    from scipy.linalg import solve_discrete_lyapunov  # slow to load, and seldom needed
-
     if np.abs(np.linalg.eigvals(A)).max() >= 1.0 or room.min() <= 0.0:
         return None
-    P = solve_discrete_lyapunov(A.T, np.diag(weights))
+    P = lyapunov(A.T, np.diag(weights))
     if np.linalg.eigvalsh(A.T @ P @ A - P)[-1] >= 0.0:
         return None
     extent = np.einsum("ki,ik->k", H, np.linalg.solve(P, H.T))

@@ -18,6 +18,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from eddpc_ros.certify.equations import lyapunov
 from eddpc_ros.common import Array
 
 _FREQUENCIES = 240  # of the response that the report draws
@@ -94,11 +95,9 @@ class Loop:
         Args:
             deviations: The noise's standard deviation on each of the plant's outputs.
         """
-        from scipy.linalg import solve_discrete_lyapunov  # slow to load, and margins do without
-
         p, c = self.plant, self.controller
         entry = np.vstack([p.B @ c.D, c.B]) * deviations
-        covariance = solve_discrete_lyapunov(self.closed(), entry @ entry.T, method="bilinear")
+        covariance = lyapunov(self.closed(), entry @ entry.T)
         from_state = np.hstack([c.D @ p.C, c.C])
         variance = from_state @ covariance @ from_state.T + np.sum((c.D * deviations) ** 2)
         return math.sqrt(max(variance.item(), 0.0))
