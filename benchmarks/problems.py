@@ -12,8 +12,9 @@ import numpy as np
 from scipy.linalg import expm
 
 from eddpc_ros import Law, OutsideDomain, Problem
+from eddpc_ros.altitude import design as synthesis
 from eddpc_ros.altitude.settings import Settings
-from eddpc_ros.altitude.synthesis import methods as synthesis
+from eddpc_ros.axis import problem as axis_problem
 from eddpc_ros.common import Array
 from eddpc_ros.design.condense import condense
 from eddpc_ros.design.formulate import formulate
@@ -84,6 +85,7 @@ def two_masses(horizon: int, reach: float) -> ParametricQP:
 def _train_and_watch(method: str, function: str) -> tuple[Law, Any]:
     """Learn as `eddpc learn` does, and note the call of `function` to give peers its problem."""
     settings = Settings(mass=VEHICLE.mass, max_thrust=VEHICLE.max_thrust, method=method)
-    with mock.patch.object(synthesis, function, wraps=getattr(synthesis, function)) as watched:
+    home = synthesis if hasattr(synthesis, function) else axis_problem
+    with mock.patch.object(home, function, wraps=getattr(home, function)) as watched:
         law = train([as_log(collect(VEHICLE, seed=0).columns)], settings)
     return law, watched.call_args

@@ -28,6 +28,13 @@ MOVED: dict[str, tuple[str, ...]] = {
     "altitude.identification.predictor": ("axis.model",),
     "altitude.identification.regression": ("axis.identification.regression",),
     "altitude.identification.rotor_lag": (_ON_FLIGHTS,),
+    "altitude.estimator": ("axis.kernel",),
+    "altitude.synthesis": ("altitude.design",),
+    "altitude.synthesis.estimator": ("axis.observer",),
+    "altitude.synthesis.linear_loop": ("axis.linear_loop",),
+    "altitude.synthesis.methods": ("altitude.design",),
+    "altitude.synthesis.problem": ("axis.problem", "altitude.design"),
+    "altitude.synthesis.tuning": ("axis.tuning",),
     "altitude.supervision": ("supervision",),
     "altitude.supervision.mode": ("supervision.mode",),
     "altitude.supervision.odometry_guard": ("supervision.odometry_guard",),
@@ -106,6 +113,10 @@ RENAMED: dict[str, dict[str, str]] = {
     "altitude.identification.predictor": {"Predictor": "AxisModel"},
     "altitude.identification.regression": {"as_predictor": "as_model"},
     "nodes.learning_worker": {"main": "serve"},
+    "altitude.synthesis.estimator": {"design_estimator": "design_observer"},
+    "altitude.synthesis.linear_loop": {"estimator_model": "controller_model"},
+    "altitude.synthesis.methods": {"design_printed": "design_paper"},
+    "altitude.synthesis.tuning": {"Doubt": "Uncertainty"},
 }
 
 

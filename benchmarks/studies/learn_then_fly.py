@@ -14,11 +14,11 @@ from benchmarks.studies.runs import (
 )
 from eddpc_ros.altitude.checks.flights import legs_for
 from eddpc_ros.altitude.checks.mission import Figures, Trace, measure
+from eddpc_ros.altitude.design import design_robust
 from eddpc_ros.altitude.settings import Settings
-from eddpc_ros.altitude.synthesis.methods import design_robust
-from eddpc_ros.altitude.synthesis.tuning import BANDWIDTH, SPEED_WEIGHT
 from eddpc_ros.altitude.vehicle import Vehicle
 from eddpc_ros.axis.model import AxisModel
+from eddpc_ros.axis.tuning import BANDWIDTH, SPEED_WEIGHT
 from eddpc_ros.common import GRAVITY, Array
 from eddpc_ros.errors import EddpcError
 from eddpc_ros.law.law import Law

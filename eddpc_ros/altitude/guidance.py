@@ -1,87 +1,124 @@
-"""Turn an estimate and a set point into the law's parameter, and look it up.
-
-A parameter beyond the law's domain is moved to its edge. The domain reaches so far that the law
-there already flies at its speed limit or brakes with all it has, so the answer stays right.
-"""
+"""From the set point and the vertical axis to an acceleration, by either method."""
 
 from __future__ import annotations
 
 import math
+from typing import ClassVar
 
-from eddpc_ros.altitude.estimator import Estimator
 from eddpc_ros.altitude.phase import Sequencer
 from eddpc_ros.altitude.spec import ControllerSpec
+from eddpc_ros.axis.kernel import AxisParameters, AxisState, decide, lead, predict
 from eddpc_ros.errors import OutsideDomain
 from eddpc_ros.law.law import Law
 
-SURELY_DOWN = 0.75  # m below zero; from there a landing presses harder, in case vz has drifted
+SURELY_DOWN = 0.75  # m below the ground; from there a landing presses harder, in case vz drifts
 ABOVE_FLOOR = 1e-4  # m; the least height that rounding cannot take below the floor
 MAX_PRESS = 0.15  # m of extra height
 STALL_TIME = 1.5  # s; a landing that has not sunk for so long presses harder too
 STALL_PRESS = 1.0  # m of extra height per second
+MAX_DISTURBANCE = 2.0  # times the weight; no vehicle flies on a third of its thrust's effect
+MAX_REFERENCE = 100.0  # m/s and m/s²; a set point that claims to move faster is taken to stand
 
 
-class RobustGuidance:
-    """The default law, over (error, speed, disturbance, height above the floor)."""
+class OffsetFreeGuidance:
+    """The default law: the axis kernel, between a floor and a ceiling, and its landing.
 
-    def __init__(
-        self, law: Law, spec: ControllerSpec, estimator: Estimator, sequencer: Sequencer
-    ) -> None:
-        self._sequencer = sequencer
-        self._lookup, self._estimator, self._envelope = law.lookup, estimator, spec.envelope
-        self._lower, self._upper = tuple(law.lower.tolist()), tuple(law.upper.tolist())
-        self._ceiling = math.inf if spec.envelope.ceiling is None else spec.envelope.ceiling
+    Attributes:
+        axis: The kernel's parameters in use.
+        brisk, gentle: Those of the law, and of its fall-back if it has one.
+        flare_height: Below it a landing keeps the touchdown speed, m above the ground.
+    """
 
-    def decide(self, z: float, vz: float, setpoint: float) -> tuple[int, float]:
-        """The region and the acceleration to command, in m/s² above hover."""
-        low_e, low_v, low_d, low_h = self._lower
-        high_e, high_v, high_d, high_h = self._upper
-        altitude, v = self._estimator.committed()
-        d, floor = self._estimator.disturbance, self._envelope.floor
-        if setpoint > 0.0:
-            ceiling = self._ceiling
-            e = altitude - (
-                floor if setpoint < floor else ceiling if setpoint > ceiling else setpoint
-            )
-            h = altitude - floor
-        else:
-            e, h = high_e, self._landing_height(altitude)
-        try:
-            return self._lookup(
-                low_e if e < low_e else high_e if e > high_e else e,
-                low_v if v < low_v else high_v if v > high_v else v,
-                low_d if d < low_d else high_d if d > high_d else d,
-                low_h if h < low_h else high_h if h > high_h else h,
-            )
-        except OutsideDomain:  # only a damaged law has a hole: every state limit is soft
-            return -1, -d
-
-    def _landing_height(self, altitude: float) -> float:
-        """A landing heads far below the ground, over a floor that always recedes a little."""
-        envelope = self._envelope
-        press = min(max(-SURELY_DOWN - altitude, 0.0), MAX_PRESS)
-        impatience = STALL_PRESS * (self._sequencer.stalled - STALL_TIME)
-        return envelope.touchdown_height + max(altitude - envelope.flare_height, press, impatience)
-
-
-class PrintedGuidance:
-    """The paper's law, over (error, speed, set point), on the raw measurement."""
+    pushes_down: ClassVar[bool] = True
 
     def __init__(self, law: Law, spec: ControllerSpec) -> None:
+        envelope, fallback = spec.envelope, spec.fallback
+        most = MAX_DISTURBANCE * spec.vehicle.weight
+        self.axis = self.brisk = AxisParameters.of(law, spec.estimator, spec.sample_time, most)
+        self.gentle = fallback and AxisParameters.of(
+            law, fallback.observer, spec.sample_time, most, fallback.time_scale
+        )
+        self.ramp_rate = 1.0 / envelope.ramp_time
+        self.flare_height = envelope.flare_height
+        self._floor, self._touchdown_height = envelope.floor, envelope.touchdown_height
+        self._ceiling = math.inf if envelope.ceiling is None else envelope.ceiling
+        self._middle = 0.5 * (self._floor + self._ceiling)
+
+    def limit(self, setpoint: float) -> float:
+        """The altitude that is really flown to, or 0 for a landing."""
+        return min(max(setpoint, self._floor), self._ceiling) if setpoint > 0.0 else 0.0
+
+    def fly(
+        self, sequencer: Sequencer, z: float, target: float, speed: float, acceleration: float
+    ) -> tuple[int, float]:
+        """The region, and the acceleration to command in m/s² above hover.
+
+        Args:
+            sequencer: The phase, and through it the axis's state.
+            z: The altitude as measured.
+            target: A result of `limit`.
+            speed, acceleration: The set point's.
+        """
+        axis, state = self.axis, sequencer.state
+        altitude, vz = predict(axis, state)
+        if target <= 0.0:
+            return decide(axis, state, math.inf, vz, self._landing_height(sequencer, altitude))
+        if speed or acceleration or state.reference_acceleration:
+            target += self._lead(state, target, speed, acceleration)
+        height = altitude - self._floor
+        if altitude > self._middle:  # under a time scale, measure from the nearer limit
+            height += (1.0 / axis.time_scale - 1.0) * (self._ceiling - self._floor)
+        return decide(axis, state, altitude - target, vz, height)
+
+    def _lead(self, state: AxisState, target: float, speed: float, acceleration: float) -> float:
+        sane = abs(speed) < MAX_REFERENCE and abs(acceleration) < MAX_REFERENCE
+        if not (sane and self._floor < target < self._ceiling):
+            speed = acceleration = 0.0
+        return lead(self.axis, state, float(speed), float(acceleration))
+
+    def _landing_height(self, sequencer: Sequencer, altitude: float) -> float:
+        """A landing heads far below the ground, over a floor that always recedes a little."""
+        height, scale = altitude - sequencer.ground, self.axis.time_scale
+        press = min(max(-SURELY_DOWN - height, 0.0), MAX_PRESS)
+        impatience = STALL_PRESS * (sequencer.stalled - STALL_TIME)
+        above_flare = scale * (height - self.flare_height)
+        return (self._touchdown_height + max(above_flare, press, impatience)) / scale
+
+
+class PaperGuidance:
+    """The paper's law, over (error, speed, set point), on the raw measurement.
+
+    It only regulates: it has no take-off ramp, no feed-forward and no fall-back, and it never
+    pushes against the ground. The observer runs beside it for monitoring.
+    """
+
+    pushes_down: ClassVar[bool] = False
+
+    def __init__(self, law: Law, spec: ControllerSpec) -> None:
+        most = MAX_DISTURBANCE * spec.vehicle.weight
+        self.axis = self.brisk = AxisParameters.observing(spec.estimator, spec.sample_time, most)
+        self.gentle: AxisParameters | None = None
+        self.ramp_rate, self.flare_height = math.inf, spec.envelope.flare_height
         self._lookup = law.lookup
-        self._lower, self._upper = tuple(law.lower.tolist()), tuple(law.upper.tolist())
+        self._lower, self._upper = law.lower.tolist(), law.upper.tolist()
         self._most = spec.vehicle.acceleration(spec.vehicle.max_thrust)
 
-    def decide(self, z: float, vz: float, setpoint: float) -> tuple[int, float]:
-        """As above. Below the floor the law answers as on it; where it has no answer, region −1."""
-        low_e, low_v, low_s = self._lower
-        high_e, high_v, high_s = self._upper
-        setpoint = max(setpoint, 0.0)
+    def limit(self, setpoint: float) -> float:
+        """The altitude that is flown to, or 0 for a landing."""
+        return max(setpoint, 0.0)
+
+    def fly(
+        self, sequencer: Sequencer, z: float, target: float, speed: float, acceleration: float
+    ) -> tuple[int, float]:
+        """As the default's. Below the floor the law answers as on it."""
+        parameter = (max(z, ABOVE_FLOOR) - target, sequencer.state.measured_speed, target)
         try:
-            return self._lookup(
-                min(max(max(z, ABOVE_FLOOR) - setpoint, low_e), high_e),
-                min(max(vz, low_v), high_v),
-                min(max(setpoint, low_s), high_s),
-            )
+            return self._lookup(*map(min, map(max, parameter, self._lower), self._upper))
         except OutsideDomain:  # the floor can no longer be kept
             return -1, self._most
+
+
+GUIDANCE: dict[str, type[OffsetFreeGuidance] | type[PaperGuidance]] = {
+    "robust": OffsetFreeGuidance,
+    "paper": PaperGuidance,
+}

@@ -9,12 +9,12 @@ import numpy as np
 from eddpc_ros.altitude.checks.data import check_data
 from eddpc_ros.altitude.checks.evidence import data_evidence, describe_data, loop_evidence
 from eddpc_ros.altitude.checks.verification import check_law
+from eddpc_ros.altitude.design import design_paper, design_robust
 from eddpc_ros.altitude.settings import Settings
-from eddpc_ros.altitude.synthesis.methods import design_printed, design_robust
-from eddpc_ros.altitude.synthesis.tuning import Doubt
 from eddpc_ros.altitude.thrust_response import identify
 from eddpc_ros.altitude.vehicle import Vehicle
 from eddpc_ros.axis.model import AxisModel
+from eddpc_ros.axis.tuning import Uncertainty
 from eddpc_ros.common import GRAVITY, Progress, silent
 from eddpc_ros.errors import ChecksFailed, InputError
 from eddpc_ros.flight_data import FlightData
@@ -39,18 +39,26 @@ def learn_altitude(flight: FlightData, settings: Settings, progress: Progress = 
         raise ChecksFailed(f"no law can be designed, and {Verdict(data_checks).reason()}")
 
     progress("solving the predictive problem")
-    vehicle = Vehicle(settings.vehicle, flight.unit, max_thrust, mass, nominal.hover, nominal.gain)
+    vehicle = Vehicle(
+        settings.vehicle, flight.unit, max_thrust, mass, nominal.hover, nominal.gain, nominal.curve
+    )
     if settings.method == "paper":
-        law = design_printed(flight, nominal, _as_printed(vehicle), settings, progress)
+        law = design_paper(flight, nominal, _as_in_the_paper(vehicle), settings, progress)
     else:
-        rate = settings.rate or float(np.clip(round(flight.log_rate), *RATES))
-        doubt = Doubt(learned.gain_spread, learned.latency_spread, _input_energy(flight, nominal))
+        rate = (
+            settings.rate or flight.default_rate or float(np.clip(round(flight.log_rate), *RATES))
+        )
+        doubt = Uncertainty(
+            learned.gain_spread, learned.latency_spread, _input_energy(flight, nominal)
+        )
         law = design_robust(nominal, vehicle, 1.0 / rate, settings, doubt, progress)
 
     progress("checking the law")
     outcome = check_law(law, nominal, learned.resamples)
     verdict = Verdict((*data_checks, *outcome.checks))
-    shown = loop_evidence(law, outcome.spec, nominal, verdict["certificate"], outcome.traces)
+    shown = loop_evidence(
+        law, outcome.spec, outcome.spec.flown(nominal), verdict["certificate"], outcome.traces
+    )
     law = law.with_metadata(
         data=describe_data(flight),
         predictor={"nominal": asdict(nominal), "resamples": list(map(asdict, learned.resamples))},
@@ -72,12 +80,12 @@ def _facts(flight: FlightData, settings: Settings) -> tuple[float | None, float]
     return mass, max_thrust
 
 
-def _as_printed(vehicle: Vehicle) -> Vehicle:
+def _as_in_the_paper(vehicle: Vehicle) -> Vehicle:
     """The paper compensates gravity as u = thrust / mass − g."""
     hover = vehicle.mass * GRAVITY if vehicle.unit == "N" and vehicle.mass else vehicle.hover
     if hover >= vehicle.max_thrust:
         raise InputError(f"{vehicle.max_thrust:g} N cannot lift {vehicle.mass:g} kg: check both")
-    return replace(vehicle, hover=hover, gain=GRAVITY / hover)
+    return replace(vehicle, hover=hover, gain=GRAVITY / hover, curve=0.0)
 
 
 def _input_energy(flight: FlightData, predictor: AxisModel) -> float:

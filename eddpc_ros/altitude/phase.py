@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from enum import Enum
 
-from eddpc_ros.altitude.estimator import Estimator
 from eddpc_ros.altitude.spec import ControllerSpec
+from eddpc_ros.axis import kernel
 
 TAKEOFF_HEIGHT = 0.25  # m gained, or within ARRIVED of the set point, ends a take-off
 ARRIVED = 0.05  # m
@@ -13,22 +13,27 @@ ARRIVED = 0.05  # m
 TAKEOFF_DISTURBANCE = 0.35
 STUCK_DISTURBANCE = 0.7
 STUCK_RATE = 0.1  # 1/s, from one to the other
-CONTACT_THRUST = 0.4  # of the way from least thrust to hover
+
+CONTACT_THRUST = 0.4  # of the way from least thrust to hover; nothing hangs still on so little
 MIN_SPREAD = 0.25  # of the weight; that way is no shorter, even after resting on the ground
-DOUBT = 3.0  # evidence of contact fades this many times faster than it grows
-STILL = 0.6  # m/s
-NEAR_GROUND = 1.5  # m; above it, contact must last HIGH_CONTACT times as long
-HIGH_CONTACT = 3.0
+NO_THRUST = 0.02  # of the weight; this close to the least thrust, even a sinking vehicle is down
+EVIDENCE_FADING = 3.0  # evidence of contact fades this many times faster than it grows
+STILL = 0.6  # m/s; an estimator's speed errs by less on the ground
+HIGH_CONTACT = 3.0  # times as long must contact last where the altitude says that it cannot be
 FALLING = 1.5  # m/s; seen for FALL_TIME within WATCH_TIME of going idle, it resumes the landing
 FALL_TIME = 0.05  # s
-WATCH_TIME = 2.0  # s
+WATCH_TIME = 2.0  # s; later, the speed is someone carrying the vehicle or a failing estimator
+
 HOVER_MEMORY = 3.0  # s; a young flight remembers less, down to FIRST_MEMORY
 FIRST_MEMORY = 0.3  # s
 MEMORY_GROWTH = 0.3  # s per second flown
 SINKING = 0.5  # of the touchdown speed; any slower descent may be the ground's doing
+RELEASE = 0.4  # of the weight; so much more lift, while rising, is a load that was let go
 
 
 class Phase(Enum):
+    """What the controller is doing."""
+
     IDLE = "idle"
     TAKEOFF = "takeoff"
     HOLD = "hold"
@@ -39,101 +44,147 @@ IDLE, TAKEOFF, HOLD, LAND = Phase
 
 
 class Sequencer:
-    """Follows the set point through the phases, and keeps the ground out of the estimator."""
+    """Follows the set point through the phases, and keeps the ground out of the observer.
 
-    def __init__(self, spec: ControllerSpec, estimator: Estimator) -> None:
-        self._estimator, self._envelope = estimator, spec.envelope
-        self._printed = spec.method == "paper"
-        self._least = spec.vehicle.acceleration(spec.envelope.min_thrust)
+    Args:
+        spec: The law's envelope and vehicle.
+        state: The vertical axis.
+        pushes_down: A landing pushes against the ground, so the thrust tells when it is over.
+
+    Attributes:
+        phase, age: The phase, and the seconds spent in it.
+        grounded: The ground carries the vehicle.
+        ground: The altitude at which the ground lies, m.
+        airborne_disturbance: The disturbance over the last seconds of free flight, m/s².
+        stalled: Seconds for which a landing has not been sinking.
+    """
+
+    def __init__(self, spec: ControllerSpec, state: kernel.AxisState, pushes_down: bool) -> None:
+        thrust_map = spec.vehicle.thrust_map
+        self.state, self._envelope, self._pushes_down = state, spec.envelope, pushes_down
+        self._least = thrust_map.acceleration(spec.envelope.min_thrust)
         self._sinking = -SINKING * spec.envelope.touchdown_speed
-        self._weight = spec.vehicle.weight
-        self.airborne_disturbance, self.memory = 0.0, FIRST_MEMORY
-        self.begin(IDLE)
+        self._weight = thrust_map.weight
+        self._release = RELEASE * thrust_map.weight
+        self.ground = 0.0
+        self.reset(IDLE, 0.0)
+
+    def reset(self, phase: Phase, disturbance: float) -> None:
+        """Forget the flight so far, and believe this disturbance."""
+        self.airborne_disturbance, self.memory = disturbance, FIRST_MEMORY
+        kernel.assume_disturbance(self.state, disturbance)
+        self.begin(phase)
 
     def begin(self, phase: Phase) -> None:
+        """Enter `phase`."""
         self.phase = phase
-        self.age = self.evidence = 0.0  # s in this phase, and s of evidence for leaving it
-        self.stalled = 0.0  # s for which a landing has not been sinking
-        self.start_altitude = self._estimator.altitude
+        self.age = self.stalled = 0.0
+        self.evidence = 0.0  # s of evidence for leaving this phase
+        self.start_altitude = self.state.position
         self.grounded = phase is IDLE or phase is TAKEOFF
         if self.grounded:
-            self._estimator.surprise = 0.0
-            self._estimator.disturbance, self.memory = self.airborne_disturbance, FIRST_MEMORY
+            self.memory = FIRST_MEMORY
+            kernel.assume_disturbance(self.state, self.airborne_disturbance)
 
-    def advance(self, setpoint: float, seconds: float) -> None:
+    def take_over(self, other: Sequencer, state: kernel.AxisState, disturbance: float) -> None:
+        """Go on from where `other` is, on this state and with this airborne disturbance."""
+        self.state, self.airborne_disturbance = state, disturbance
+        self.phase, self.age, self.grounded = other.phase, other.age, other.grounded
+        self.evidence, self.stalled, self.memory = other.evidence, other.stalled, other.memory
+        self.start_altitude, self.ground = other.start_altitude, other.ground
+        if self.phase is TAKEOFF:  # the same point of the ramp
+            self.age *= self._envelope.ramp_time / other._envelope.ramp_time
+
+    def advance(self, target: float, seconds: float) -> None:
+        """Move on by `seconds`. `target` is the set point within its limits, or 0 to land."""
         self.age += seconds
         phase = self.phase
         if phase is HOLD:
-            if self._estimator.altitude < setpoint + ARRIVED or self._is_sinking():
+            # Above its set point and not sinking, the vehicle may be standing on something.
+            if self.state.position < target + ARRIVED or self._is_sinking():
                 self._remember_hover(seconds)
-            if setpoint <= 0.0:
+            else:
+                self._follow_release(seconds)
+            if target <= 0.0:
                 self.begin(LAND)
         elif phase is LAND:
-            self._land(setpoint, seconds)
+            self._land(target, seconds)
         elif phase is TAKEOFF:
-            self._take_off(setpoint)
+            self._take_off(target)
         else:
-            self._idle(setpoint, seconds)
+            self._idle(target, seconds)
 
     def _is_sinking(self) -> bool:
-        estimator = self._estimator
-        limit = self._sinking - estimator.bias
-        return estimator.speed < limit and estimator.measured_speed < limit
+        state = self.state
+        limit = self._sinking - state.bias
+        return state.speed < limit and state.measured_speed < limit
 
     def _remember_hover(self, seconds: float) -> None:
-        change = self._estimator.disturbance - self.airborne_disturbance
+        change = self.state.disturbance - self.airborne_disturbance
         self.airborne_disturbance += change * seconds / (self.memory + seconds)
         if self.memory < HOVER_MEMORY:
             self.memory += MEMORY_GROWTH * seconds
 
-    def _idle(self, setpoint: float, seconds: float) -> None:
-        falling = self.age < WATCH_TIME and self._estimator.measured_speed < -FALLING
+    def _follow_release(self, seconds: float) -> None:
+        """The ground lifts nothing, so lift that comes with a rise is the vehicle's own."""
+        state = self.state
+        rising = state.speed > STILL and state.measured_speed > STILL
+        if rising and state.disturbance > self.airborne_disturbance + self._release:
+            self.memory = FIRST_MEMORY
+            self._remember_hover(seconds)
+
+    def _idle(self, target: float, seconds: float) -> None:
+        falling = self.age < WATCH_TIME and self.state.measured_speed < -FALLING
         self.evidence = self.evidence + seconds if falling else 0.0
         if self.evidence > FALL_TIME:
-            self._estimator.speed = self._estimator.measured_speed
+            kernel.assume_measured_speed(self.state)
             self.begin(LAND)
-        elif setpoint > 0.0:
+        elif target > 0.0:
             self.begin(TAKEOFF)
 
-    def _take_off(self, setpoint: float) -> None:
-        estimator = self._estimator
+    def _take_off(self, target: float) -> None:
+        state, ramp_time = self.state, self._envelope.ramp_time
         share = min(TAKEOFF_DISTURBANCE + STUCK_RATE * self.age, STUCK_DISTURBANCE)
         least = min(self.airborne_disturbance, 0.0) - share * self._weight
-        estimator.disturbance = max(estimator.disturbance, least)
+        if state.disturbance < least:
+            kernel.assume_disturbance(state, least)
         # The measured speed ends it too: the vehicle may be lighter, or not on the ground at all.
-        if estimator.delivered + estimator.disturbance > 0.0 or (
-            abs(estimator.measured_speed) > STILL
-        ):
+        if state.delivered + state.disturbance > 0.0 or abs(state.measured_speed) > STILL:
             self.grounded = False
-        risen = estimator.altitude > min(self.start_altitude + TAKEOFF_HEIGHT, setpoint - ARRIVED)
-        if setpoint <= 0.0:
-            self.begin(IDLE if self.grounded and self.age < self._envelope.ramp_time / 2 else LAND)
-        elif risen and self.age >= self._envelope.ramp_time:
+        risen = state.position > min(self.start_altitude + TAKEOFF_HEIGHT, target - ARRIVED)
+        if target <= 0.0:
+            self.begin(IDLE if self.grounded and self.age < ramp_time / 2 else LAND)
+        elif risen and self.age >= ramp_time:
             self.begin(HOLD)
 
-    def _land(self, setpoint: float, seconds: float) -> None:
-        estimator = self._estimator
-        if setpoint > 0.0:
+    def _land(self, target: float, seconds: float) -> None:
+        state, envelope = self.state, self._envelope
+        if target > 0.0:
             if self.evidence > 0.0:
-                estimator.disturbance = self.airborne_disturbance
+                kernel.assume_disturbance(state, self.airborne_disturbance)
             self.begin(HOLD)
             return
-        if self._printed:  # that law only regulates to zero, and never pushes against the ground
-            carried = estimator.altitude < ARRIVED
-        else:
+        height, sinking = state.position - self.ground, self._is_sinking()
+        if self._pushes_down:
             # Far less than hover thrust and yet no fall: this needs no trust in the altitude.
             spread = max(-self.airborne_disturbance - self._least, MIN_SPREAD * self._weight)
-            carried = estimator.commands[0] <= self._least + CONTACT_THRUST * spread
-        if carried and abs(estimator.speed) < STILL:
+            surplus = state.commands[0] - self._least
+            carried = surplus <= CONTACT_THRUST * spread
+            # A vehicle that sinks as it was asked to is flying, only lighter than it was.
+            touching = carried and (not sinking or surplus <= NO_THRUST * self._weight)
+        else:
+            touching = carried = height < ARRIVED
+        if touching and abs(state.speed) < STILL:
             self.evidence += seconds
         else:
-            self.evidence = max(self.evidence - DOUBT * seconds, 0.0)
-        if not self._is_sinking():
-            self.stalled += seconds
-        else:
-            self.stalled = max(self.stalled - DOUBT * seconds, 0.0)
+            self.evidence = max(self.evidence - EVIDENCE_FADING * seconds, 0.0)
+        if sinking:
+            self.stalled = max(self.stalled - EVIDENCE_FADING * seconds, 0.0)
             if not carried:
                 self._remember_hover(seconds)
-        patience = 1.0 if estimator.altitude < NEAR_GROUND else HIGH_CONTACT
-        if self.evidence >= patience * self._envelope.contact_time:
+        else:
+            self.stalled += seconds
+            self._follow_release(seconds)
+        patience = 1.0 if height < envelope.near_ground else HIGH_CONTACT
+        if self.evidence >= patience * envelope.contact_time:
             self.begin(IDLE)

@@ -36,8 +36,8 @@ class Settings:
 
     floor: float = _setting(0.0, "lowest altitude except when landing, m", 0.0, 100.0)
     ceiling: float | None = _setting(None, "highest altitude, m; default: none", 0.5, 1000.0)
-    flare_height: float = _setting(
-        0.5, "a landing is slow below it, m; at least the altimeter's error", 0.1, 10.0
+    flare_height: float | None = _setting(
+        None, "a landing is slow below it, m; default: by the altimeter's drift", 0.1, 10.0
     )
     min_thrust_ratio: float = _setting(
         0.2, "least thrust in flight, as a share of hover; keeps attitude authority", 0.0, 0.5
@@ -53,6 +53,10 @@ class Settings:
     )
     horizon: int | None = _setting(None, "expert: number of moves looked ahead", 1, 20)
     gamma: float | None = _setting(None, "expert: the paper's regularisation weight", 0.0, 1e9)
+
+    link_delay: float | None = _setting(
+        None, "delay that the flying loop has and the log had not, s; default: unknown", 0.0, 0.5
+    )
 
     def __post_init__(self) -> None:
         for declared in fields(self):

@@ -5,21 +5,21 @@ The ranges admit all that any release could write, laws that failed their checks
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, fields, replace
 from typing import Annotated, Any, Literal
 
 from eddpc_ros.altitude.sections import Evidence, StoredData, StoredPredictors, StoredTuning
 from eddpc_ros.altitude.settings import Settings
 from eddpc_ros.altitude.vehicle import Vehicle
+from eddpc_ros.axis.model import AxisModel
+from eddpc_ros.axis.observer import MAX_DELAY_SAMPLES, ObserverSpec
+from eddpc_ros.axis.oscillation import Fallback
 from eddpc_ros.errors import LawFileError
 from eddpc_ros.law.law import Law
-from eddpc_ros.law.schema import Length, NotNegative, Positive, Range, read_section, require
+from eddpc_ros.law.schema import NotNegative, Range, read_section, require
 from eddpc_ros.law.verdict import Verdict
 
-MAX_DELAY_SAMPLES = 200  # a second at the highest rate; each is a state of the checked loop
-
-Coefficient = Annotated[float, Range(-1e4, 1e4)]
-CommittedRow = Annotated[tuple[Coefficient, ...], Length(4, 4 + MAX_DELAY_SAMPLES)]
+EstimatorSpec = ObserverSpec  # its released name
 
 PARAMETERS = {
     "robust": ("error (m)", "speed (m/s)", "disturbance (m/s²)", "height (m)"),
@@ -28,32 +28,22 @@ PARAMETERS = {
 
 
 @dataclass(frozen=True)
-class EstimatorSpec:
-    """One sample of the estimator, for speed v, delivered acceleration a and disturbance d.
-
-    With n samples of delay and commanded accelerations w, `speed_row` multiplies
-    (v, a, d, w(k−n), w(k−n−1)) and `lag_row` multiplies (a, w(k−n), w(k−n−1)). The committed
-    rows multiply (v, a, d, w(k−1), …, w(k−n−1)).
-    """
-
-    speed_row: Annotated[tuple[Coefficient, ...], Length(5, 5)]
-    lag_row: Annotated[tuple[Coefficient, ...], Length(3, 3)]
-    committed_rise: CommittedRow
-    committed_speed: CommittedRow
-    speed_gain: Coefficient
-    disturbance_gain: Coefficient
-    altitude_gain: Annotated[float, Range(0.0, 1.0)]
-    bias_gain: Coefficient
-    usual_surprise: Positive  # m/s; the speed innovation's RMS that still counts as a match
-
-    def __post_init__(self) -> None:
-        equal = len(self.committed_rise) == len(self.committed_speed)
-        require(equal, "committed_rise and committed_speed must be equally long")
-
-
-@dataclass(frozen=True)
 class Envelope:
-    """The limits that the law keeps, and the timing of take-off and touchdown. SI units."""
+    """The limits that the law keeps, and the timing of take-off and touchdown, in SI units.
+
+    Attributes:
+        min_thrust: The least thrust in flight, in the vehicle's unit.
+        floor, ceiling: The altitudes between which it flies, except to land.
+        climb_speed, descent_speed, touchdown_speed: The speed limits, all positive.
+        glide_slope: The speed allowed for each metre left to the floor or the ceiling.
+        flare_height: Below it a landing keeps the touchdown speed.
+        touchdown_height: The law's height parameter at which it descends at that speed.
+        ramp_time: From idle to hover thrust.
+        contact_time: Of low thrust and no fall, before touchdown is declared.
+        ground_band: A first altitude within it means that the vehicle is on the ground.
+        near_ground: Above it, a contact must last longer to be believed.
+        flare_is_learned: The user did not set the flare height, so it may change in flight.
+    """
 
     min_thrust: NotNegative
     floor: Annotated[float, Range(0.0, 100.0)]
@@ -61,17 +51,14 @@ class Envelope:
     climb_speed: Annotated[float, Range(1e-6, 10.0)]  # a vehicle with no spare thrust is that slow
     descent_speed: Annotated[float, Range(0.15, 10.0)]
     touchdown_speed: Annotated[float, Range(0.15, 1.0)]
-    # 1/s; the speed allowed per metre left to the floor or the ceiling
     glide_slope: Annotated[float, Range(1e-6, 100.0)]
-    # below it a landing keeps the touchdown speed
     flare_height: Annotated[float, Range(0.1, 10.0)]
-    # the law's height at which it descends at the touchdown speed
     touchdown_height: Annotated[float, Range(-1.0, 1e7)]
-    ramp_time: Annotated[float, Range(0.01, 10.0)]  # from idle to hover thrust
-    # of low thrust and no fall, before touchdown is declared
+    ramp_time: Annotated[float, Range(0.01, 10.0)]
     contact_time: Annotated[float, Range(1e-3, 1e7)]
-    # a first altitude within it means that the vehicle is on the ground
     ground_band: Annotated[float, Range(0.01, 10.0)]
+    near_ground: Annotated[float, Range(0.1, 10.0)] = 1.5
+    flare_is_learned: bool = False
 
     def __post_init__(self) -> None:
         require(self.ceiling is None or self.floor < self.ceiling, "the floor must be the lower")
@@ -81,7 +68,15 @@ class Envelope:
 class ControllerSpec:
     """The `altitude` section: all that the controller needs besides the regions.
 
-    `format_version` is the oldest version of the file format whose readers fly this law rightly.
+    Attributes:
+        method: Which law it is, and so what its parameters are.
+        sample_time: Seconds between the law's samples.
+        parameters: Their names and units, for people.
+        tilt_compensation: Whether the thrust is raised to make up for tilt.
+        vehicle, envelope, estimator: The thrust map, the limits, and the observer.
+        format_version: The oldest version of the file format whose readers fly this law rightly.
+        link_delay: The delay that the flying loop has and the recorded one had not, s.
+        fallback: The gentler law, if there is one.
     """
 
     method: Literal["robust", "paper"]
@@ -90,14 +85,20 @@ class ControllerSpec:
     tilt_compensation: bool
     vehicle: Vehicle
     envelope: Envelope
-    estimator: EstimatorSpec
+    estimator: ObserverSpec
     format_version: Literal[1, 2] = 1
+    link_delay: Annotated[float, Range(0.0, 0.5)] = 0.0
+    fallback: Fallback | None = None
 
     def __post_init__(self) -> None:
         require(
             self.envelope.min_thrust < self.vehicle.hover < self.vehicle.max_thrust,
             "hover must lie between min_thrust and max_thrust",
         )
+
+    def flown(self, recorded: AxisModel) -> AxisModel:
+        """The model of the loop that flies, from that of the loop that was recorded."""
+        return replace(recorded, delay=recorded.delay + self.link_delay)
 
     def to_dict(self) -> dict[str, Any]:
         """The section as it is stored."""

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support.flying import HEAVY, LAGGY, Flight, controller_for
+from support.flying import HEAVY, LAGGY, Flight, controller_for, true_law, without_fallback
 
 from eddpc_ros.altitude.phase import Phase
 
@@ -203,7 +203,10 @@ def test_jittered_samples_fly_like_even_ones():
 
 
 def test_mismatch_tells_when_the_vehicle_is_no_longer_the_one_learned():
-    same, other = hovering(), hovering(params=replace(LAGGY, delay=0.16))
+    same, other = (
+        hovering(),
+        hovering(controller=without_fallback(true_law()), params=replace(LAGGY, delay=0.16)),
+    )
     for flight in (same, other):
         flight.fly(6, 3.0)
     assert same.controller.mismatch < 0.5 < 1.0 < other.controller.mismatch

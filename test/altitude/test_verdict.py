@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support.flying import LAGGY, Flight, controller_for, true_law, true_predictor
+from support.flying import LAGGY, Flight, controller_for, true_law, true_predictor, without_fallback
 from support.sim_laws import sim_law
 
 from eddpc_ros.altitude.checks.loop import (
@@ -54,7 +54,7 @@ def test_the_analysed_controller_is_the_one_that_runs():
 
 
 def swing_after_a_nudge(params):
-    flight = Flight(params=params, altitude=5.0)
+    flight = Flight(without_fallback(true_law()), params, altitude=5.0)
     flight.controller.reset(airborne=True, hover=params.hover_thrust)
     return np.ptp(flight.fly(30, 5.02).vz[-200:])
 

@@ -6,8 +6,8 @@ from functools import cache
 import numpy as np
 
 from eddpc_ros.altitude.controller import AltitudeController
+from eddpc_ros.altitude.design import design_robust
 from eddpc_ros.altitude.settings import Settings
-from eddpc_ros.altitude.synthesis.methods import design_robust
 from eddpc_ros.altitude.vehicle import Vehicle
 from eddpc_ros.axis.model import AxisModel
 from eddpc_sim import Simulator, VehicleParams
@@ -31,6 +31,12 @@ def true_law(params=LAGGY, rate=40.0, **settings):
 
 def controller_for(params=LAGGY, rate=40.0, **settings):
     return AltitudeController(true_law(params, rate, **settings), allow_unchecked=True)
+
+
+def without_fallback(law):
+    """A controller that keeps to the brisk law, however it oscillates."""
+    bare = law.with_metadata(altitude=law.metadata["altitude"] | {"fallback": None})
+    return AltitudeController(bare, allow_unchecked=True)
 
 
 @dataclass

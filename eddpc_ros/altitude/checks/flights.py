@@ -6,10 +6,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 from operator import attrgetter
 
+import numpy as np
+
 from eddpc_ros.altitude.checks.loop import advice_for
-from eddpc_ros.altitude.checks.mission import Leg, Trace, fly, measure, standard_legs
+from eddpc_ros.altitude.checks.mission import Leg, Trace, fly, measure, speed_limit, standard_legs
 from eddpc_ros.altitude.checks.predicted_plant import PredictedPlant
 from eddpc_ros.altitude.controller import AltitudeController
+from eddpc_ros.altitude.design import WANDERING
 from eddpc_ros.altitude.spec import ControllerSpec
 from eddpc_ros.axis.model import AxisModel
 from eddpc_ros.law.law import Law
@@ -17,6 +20,8 @@ from eddpc_ros.law.verdict import Check
 
 MASS_ERROR = 0.25  # of the mass; heavier only as far as half the spare thrust goes
 HARD_LANDING = 0.7  # m/s above the touchdown speed
+LONG_DRIFT = 1.5  # m; a barometer's error over a flight, which a short log cannot show
+DRIFT_DEVIATIONS = 2.0  # of the speed's slow error
 
 
 def legs_for(law: Law) -> list[Leg]:
@@ -35,8 +40,7 @@ def predicted_flights(law: Law, nominal: AxisModel, resamples: Sequence[AxisMode
     controller, legs = AltitudeController(law, allow_unchecked=True), legs_for(law)
     period, traces = controller.sample_time, []
     for seed, predictor in enumerate([nominal, *dict.fromkeys(extremes)]):
-        controller.reset(airborne=False)
-        traces.append(fly(controller.step, PredictedPlant(predictor, period, seed), legs, period))
+        traces.append(_fly(controller, PredictedPlant(predictor, period, seed), legs))
     return traces
 
 
@@ -72,7 +76,8 @@ def check_mass(law: Law, nominal: AxisModel, resamples: Sequence[AxisModel]) -> 
     """No vehicle weighs next time what it did in the log: a wrong mass must cause no accident."""
     controller = AltitudeController(law, allow_unchecked=True)
     period, envelope = controller.sample_time, controller.spec.envelope
-    heavier = min(MASS_ERROR, 0.5 * (controller.vehicle.max_thrust / nominal.hover - 1.0))
+    vehicle = controller.vehicle
+    heavier = min(MASS_ERROR, 0.5 * vehicle.acceleration(vehicle.max_thrust) / vehicle.weight)
     take_off, climb, descent, landing = legs_for(law)
     from_the_top = take_off, climb, replace(landing, seconds=descent.seconds + landing.seconds)
     accidents = []
@@ -80,9 +85,8 @@ def check_mass(law: Law, nominal: AxisModel, resamples: Sequence[AxisModel]) -> 
     drag, gains = min(p.drag for p in resamples), [p.gain for p in resamples]
     for payload, gain in ((-MASS_ERROR, max(gains)), (max(heavier, 0.0), min(gains))):
         predictor = replace(slowest, gain=gain, hover=nominal.hover, drag=drag)
-        controller.reset(airborne=False)
         legs = [replace(leg, payload=payload) for leg in from_the_top]
-        flown = measure(fly(controller.step, PredictedPlant(predictor, period), legs, period))
+        flown = measure(_fly(controller, PredictedPlant(predictor, period), legs))
         if accident := flown.accident(envelope.touchdown_speed + HARD_LANDING):
             accidents.append(f"with {payload:+.0%} mass the vehicle {accident}")
     return Check(
@@ -93,3 +97,38 @@ def check_mass(law: Law, nominal: AxisModel, resamples: Sequence[AxisModel]) -> 
         " and ".join(accidents) or f"flies and lands with {-MASS_ERROR:.0%} to {heavier:+.0%} mass",
         advice_for(controller.spec) if accidents else "",
     )
+
+
+def check_drift(law: Law, nominal: AxisModel) -> tuple[Check, ...]:
+    """Land on an estimate that has drifted as such estimates do. No check if it does not drift."""
+    if not nominal.altitude_drift > WANDERING:
+        return ()
+    controller = AltitudeController(law, allow_unchecked=True)
+    envelope = controller.spec.envelope
+    take_off, climb, descent, landing = legs_for(law)
+    legs = take_off, climb, replace(landing, seconds=descent.seconds + landing.seconds)
+    speed_error = DRIFT_DEVIATIONS * nominal.speed_drift
+    # Reading high, it meets the ground early; reading a rise, it sinks faster than it knows.
+    plant = PredictedPlant(nominal, controller.sample_time, landing_error=(LONG_DRIFT, speed_error))
+    touchdown = measure(_fly(controller, plant, legs)).touchdown_speed
+    soft = touchdown <= speed_limit(envelope.touchdown_speed)
+    advice = f"Leave flare_height unset, or make it {LONG_DRIFT + 0.5:g} m or more."
+    if envelope.flare_height > LONG_DRIFT:
+        advice = "Lower touchdown_speed, or land with a rangefinder."
+    check = Check(
+        "drift",
+        "pass" if soft else "warn",
+        "sampled test",
+        "the whole controller, landing on an estimate that has drifted",
+        f"with the altitude {LONG_DRIFT:g} m and the speed {speed_error:.2f} m/s too high, "
+        f"it touches down at {touchdown:.2f} m/s",
+        "" if soft else advice,
+        {"touchdown_speed": touchdown},
+    )
+    return (check,)
+
+
+def _fly(controller: AltitudeController, plant: PredictedPlant, legs: Sequence[Leg]) -> Trace:
+    controller.reset(airborne=False)
+    trace = fly(controller.step, plant, legs, controller.sample_time)
+    return replace(trace, drift=np.array(plant.drifts))

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from eddpc_ros.altitude.spec import ControllerSpec
-from eddpc_ros.altitude.synthesis.linear_loop import estimator_model, plant_model, static_model
 from eddpc_ros.axis import checks
 from eddpc_ros.axis.checks import Wording
+from eddpc_ros.axis.linear_loop import controller_model, plant_model, static_model
 from eddpc_ros.axis.model import AxisModel
 from eddpc_ros.certify.agreement import disagreement_on
 from eddpc_ros.certify.lyapunov import certify_linear
@@ -84,7 +84,7 @@ def _controller(spec: ControllerSpec, region: Region) -> StateSpace:
         return static_model(region.gain[0, :2])
     to_error, to_speed, to_disturbance, to_height = region.gain[0]
     gains = np.array([to_error + to_height, to_speed, to_disturbance])
-    return estimator_model(spec.estimator, spec.sample_time, gains)
+    return controller_model(spec.estimator, spec.sample_time, gains)
 
 
 def _around(predictor: AxisModel, controller: StateSpace, spec: ControllerSpec) -> Loop:

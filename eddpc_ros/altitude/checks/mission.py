@@ -47,7 +47,10 @@ class Leg:
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """The true state and the command at every sample, and the number of the leg flown."""
+    """The true state and the command at every sample, and the number of the leg flown.
+
+    `drift` is the altimeter's slow error, which no controller can see.
+    """
 
     t: Array
     leg: Array
@@ -55,6 +58,7 @@ class Trace:
     z: Array
     vz: Array
     thrust: Array
+    drift: Array | float = 0.0
 
 
 @dataclass(frozen=True)
@@ -91,8 +95,7 @@ class Figures:
         if speed_limited:
             speeds.append(("climbs at", self.climb_speed, envelope.climb_speed))
             speeds.append(("descends at", self.descent_speed, envelope.descent_speed))
-        factor, slack = SPEED_TOLERANCE
-        limits += [(verb, value, limit * factor + slack, "m/s") for verb, value, limit in speeds]
+        limits += [(verb, value, speed_limit(limit), "m/s") for verb, value, limit in speeds]
         broken = [
             f"{verb} {value:.2f} {unit} (limit {limit:.2f})"
             for verb, value, limit, unit in limits
@@ -103,6 +106,12 @@ class Figures:
         elif not self.idle:
             broken.append("does not go to idle after landing")
         return ["strikes the ground in flight", *broken] if self.struck_ground else broken
+
+
+def speed_limit(planned: float) -> float:
+    """The speed, in m/s, above which a flight counts as having broken a planned limit."""
+    factor, slack = SPEED_TOLERANCE
+    return planned * factor + slack
 
 
 def standard_legs(envelope: Envelope, patience: float = 1.0) -> list[Leg]:
@@ -141,7 +150,8 @@ def measure(trace: Trace, altitude_offset: float = 0.0) -> Figures:
     Errors are those of an altimeter that reads `altitude_offset` too high, as a controller's are.
     """
     second = round(1.0 / (trace.t[1] - trace.t[0]))
-    error, flying = trace.z + altitude_offset - trace.setpoint, trace.setpoint > 0.0
+    error = trace.z + trace.drift + altitude_offset - trace.setpoint
+    flying = trace.setpoint > 0.0
     legs = [error[trace.leg == number] for number in np.unique(trace.leg[flying])]
     unsettled = np.flatnonzero(np.abs(legs[0]) > SETTLED)[-1:] + 1
     touching = (trace.z <= _ON_GROUND) & (

@@ -6,7 +6,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from eddpc_ros.altitude.checks.data import check_data, check_prediction
-from eddpc_ros.altitude.checks.flights import check_flights, check_mass, predicted_flights
+from eddpc_ros.altitude.checks.flights import (
+    check_drift,
+    check_flights,
+    check_mass,
+    predicted_flights,
+)
 from eddpc_ros.altitude.checks.loop import check_certificate, check_robustness, check_stability
 from eddpc_ros.altitude.checks.mission import Trace
 from eddpc_ros.altitude.sections import StoredPredictors
@@ -34,6 +39,7 @@ class Outcome:
 def check_law(law: Law, nominal: AxisModel, resamples: Sequence[AxisModel]) -> Outcome:
     """Every check that needs no flight. `nominal` is the predictor the law was designed on."""
     spec = ControllerSpec.of(law)
+    nominal, resamples = spec.flown(nominal), [spec.flown(model) for model in resamples]
     traces = predicted_flights(law, nominal, resamples)
     checks = (
         check_stability(law, spec, nominal),
@@ -41,6 +47,7 @@ def check_law(law: Law, nominal: AxisModel, resamples: Sequence[AxisModel]) -> O
         check_certificate(law, spec, nominal),
         check_flights(spec, traces),
         check_mass(law, nominal, resamples),
+        *check_drift(law, nominal),
         *(paper_tests(law) if spec.method == "paper" else ()),
     )
     return Outcome(spec, checks, traces)

@@ -1,1 +1,0 @@
-"""From a predictor to weights, an estimator and an explicit law."""
