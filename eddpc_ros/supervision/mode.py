@@ -4,9 +4,12 @@ from enum import Enum
 
 
 class Mode(Enum):
+    """What the controller is doing. docs/failsafes.md has the diagram."""
+
     DISABLED = "disabled"  # commands nothing: someone else flies
     IDLE = "idle"  # on the ground
     TAKEOFF = "takeoff"
     HOLD = "hold"
     LAND = "land"
-    FAILSAFE = "failsafe"  # no usable odometry: an autopilot should take over
+    FAILSAFE = "failsafe"  # the law cannot fly on: an autopilot should take over
+    STANDBY = "standby"  # someone else flies, and thrust is offered for a take-over

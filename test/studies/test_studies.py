@@ -17,7 +17,10 @@ def test_random_vehicles_learn_laws_that_fly_like_those_of_their_true_dynamics()
 def test_no_law_passes_and_then_has_an_accident(seed):
     run = verdicts.run(seed)
     assert not (run.passed and run.outcome == verdicts.ACCIDENT)
-    assert run.passed or run.reason
+    if run.outcome:
+        assert run.reason.startswith("the law passes" if run.passed else "the law fails its")
+    else:
+        assert run.kind != "ordinary", run.reason
     assert run.passed or (run.kind, run.method) != ("ordinary", "robust")
 
 

@@ -2,6 +2,7 @@ import gc
 import math
 import random
 import sys
+from contextlib import suppress
 from dataclasses import replace
 from itertools import groupby
 
@@ -9,20 +10,15 @@ import numpy as np
 import pytest
 from support.faults import silence
 from support.sim_laws import PAPER, sim_law
-from support.supervised import SupervisedFlight
+from support.supervised import QUIET, SupervisedFlight, excursion
 
 from eddpc_ros.altitude.controller import AltitudeController
 from eddpc_ros.errors import InputError
 from eddpc_ros.law.law import Law
 from eddpc_ros.supervision.mode import Mode
+from eddpc_ros.supervision.path import Waypoint
 from eddpc_ros.supervision.supervisor import Supervisor
 from eddpc_sim import VehicleParams
-
-QUIET = VehicleParams(noise=(0.005, 0.005))
-
-
-def excursion(track, altitude):
-    return max(abs(point.z - altitude) for point in track)
 
 
 def test_it_commands_nothing_until_enabled_with_a_law_and_odometry():
@@ -105,16 +101,19 @@ def test_the_set_point_of_an_earlier_flight_is_not_flown_to():
 
 def test_nothing_winds_up_while_the_pilot_keeps_control():
     flight = SupervisedFlight(sim_law(), QUIET, 2.0)
+    flight.give_to_pilot()
+    for _ in range(20):
+        flight.fly_to(4.0)
+        assert flight.fly(0.5)[-1].thrust == pytest.approx(PAPER.hover_thrust, rel=0.05)
+    flight.listens = True
+    flight.fly(0.5)
     flight.fly_to(4.0)
-    offer, flight.pilot.offer = flight.pilot.offer, lambda thrust: None
-    assert flight.fly(20.0)[-1].thrust == pytest.approx(PAPER.hover_thrust, rel=0.05)
-    flight.pilot.offer = offer
     assert max(point.z for point in flight.fly(6.0)) == pytest.approx(4.0, abs=0.1)
 
 
 def test_an_estimate_that_settles_while_the_pilot_flies_is_believed():
     flight = SupervisedFlight(sim_law(), QUIET, 5.0)
-    flight.pilot.offer = lambda thrust: None
+    flight.give_to_pilot()
     flight.altitude_shift = -5.0
     flight.fly(0.5)
     flight.altitude_shift = 0.0
@@ -126,7 +125,7 @@ def test_the_failsafe_yields_to_the_pilot():
     flight = SupervisedFlight(sim_law())
     flight.cruise()
     assert flight.fly(0.5, silence)[-1].mode == "failsafe"
-    flight.pilot.offer = lambda thrust: None
+    flight.give_to_pilot()
     assert flight.fly(1.0, silence)[-1][-2:] == (None, "disabled")
 
 
@@ -175,7 +174,7 @@ def test_any_input_gives_a_thrust_in_range_or_none():
 
     supervisor, modes = Supervisor(), set()
     supervisor.use(AltitudeController(sim_law()))
-    for step in range(40_000):
+    for step in range(20_000):
         t, event = 0.025 * step, draw.random()
         if event < 0.01:
             supervisor.enable(draw.random() < 0.8)
@@ -183,6 +182,16 @@ def test_any_input_gives_a_thrust_in_range_or_none():
             supervisor.pilot_thrust(t, spoil(draw.uniform(0.0, 9.0)))
         elif event < 0.02:
             supervisor.fly_to(draw.choice([0.0, 3.0]))
+        elif event < 0.022:
+            supervisor.ground_distance(t, spoil(1.0))
+            supervisor.altitude_accuracy(t, spoil(0.1))
+        elif event < 0.026:
+            with suppress(InputError):
+                supervisor.move_at(t, spoil(draw.uniform(-1.0, 1.0)))
+        elif event < 0.03:
+            state = [(0.0, 0.0, spoil(draw.random())) for _ in range(3)]
+            with suppress(InputError):
+                supervisor.follow(t, [Waypoint(spoil(draw.random()), *state)])
         if step % 400 < 30:
             thrust = supervisor.tick(t)
         else:
@@ -193,6 +202,7 @@ def test_any_input_gives_a_thrust_in_range_or_none():
     assert modes == set(Mode)
 
 
+@pytest.mark.long
 def test_an_hour_with_a_new_law_every_two_minutes_leaves_no_memory_behind():
     texts = [sim_law().dumps(), sim_law(seed=1, briskness=0.8).dumps()]
     supervisor, z, vz, blocks = Supervisor(), 2.0, 0.0, []

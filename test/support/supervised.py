@@ -10,6 +10,18 @@ from eddpc_sim import Simulator, VehicleParams
 from eddpc_sim.pilot import Pilot
 
 EPOCH = 1000.0
+QUIET = VehicleParams(noise=(0.005, 0.005))
+
+
+def excursion(track, altitude):
+    return max(abs(point.z - altitude) for point in track)
+
+
+def hovering(law, altitude=3.0, params=QUIET, **options):
+    """A flight that the supervisor has just taken over."""
+    flight = SupervisedFlight(law, params, altitude, **options)
+    assert flight.fly(1.2)[-1].mode == "hold"
+    return flight
 
 
 class SupervisedFlight(Flight):
@@ -21,8 +33,13 @@ class SupervisedFlight(Flight):
         self.random.seed(seed)
         self.vehicle = Simulator(params or VehicleParams(), rate, seed, altitude)
         self.pilot = Pilot(self.vehicle, collect_seconds=0.0, command_timeout=0.5)
-        self.reports_pilot = True
+        self.reports_pilot = self.listens = True
         self.restart(enabled)
+
+    @property
+    def now(self):
+        """The supervisor's clock."""
+        return EPOCH + self.vehicle.t + self.clock_shift
 
     def kill(self):
         self.supervisor = None
@@ -38,6 +55,11 @@ class SupervisedFlight(Flight):
         except InputError as error:
             self.told.add(str(error))
 
+    def give_to_pilot(self):
+        """The vehicle stops listening, as after the pilot's switch."""
+        self.listens = False
+        self.pilot.withdraw()
+
     def expect_told(self, words):
         assert any(words in line for line in self.told), self.told
 
@@ -48,8 +70,8 @@ class SupervisedFlight(Flight):
 
     def exchange(self, samples):
         t, z, vz = EPOCH + self.vehicle.t, self.vehicle.z, self.vehicle.vz
-        thrust = self._command(t + self.clock_shift, samples) if self.supervisor else None
-        if thrust is not None:
+        thrust = self._command(self.now, samples) if self.supervisor else None
+        if thrust is not None and self.listens:
             self.pilot.offer(thrust)
         self.pilot.advance()
         return Point(t, z, vz, thrust, self.supervisor.mode.value if self.supervisor else "dead")
