@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from eddpc_ros.altitude.checks.mission import Leg
 from eddpc_ros.altitude.vehicle import Vehicle
 from eddpc_ros.axis.model import AxisModel
 from eddpc_ros.common import GRAVITY, Array
-from eddpc_ros.logs.flight_log import FlightLog, Signal
+from eddpc_ros.logs.flight_log import HORIZONTAL_STATE, TILT_COMMANDS, FlightLog, Signal
 from eddpc_sim import Simulator, VehicleParams
 
 _UNKNOWN_MASS = 1.0  # kg; with thrust and drag in proportion, the flight does not depend on it
@@ -62,6 +63,9 @@ def look_alike(
 def as_log(columns: Mapping[str, Array], full_thrust: float | None = None) -> FlightLog:
     """The simulator's columns as a log: in newtons, or in throttle if `full_thrust` is given."""
     t = columns["t"]
+    sideways: dict[str, Any] = {}
+    if "x" in columns:
+        sideways = {name: Signal(t, columns[name]) for name in HORIZONTAL_STATE + TILT_COMMANDS}
     return FlightLog(
         "simulator",
         "csv",
@@ -70,4 +74,5 @@ def as_log(columns: Mapping[str, Array], full_thrust: float | None = None) -> Fl
         command=Signal(t, columns["thrust"] / (full_thrust or 1.0)),
         unit="throttle" if full_thrust else "N",
         cos_tilt=Signal(t, np.cos(columns["roll"]) * np.cos(columns["pitch"])),
+        **sideways,
     )

@@ -8,7 +8,7 @@ from eddpc_sim.params import GRAVITY, Vector, VehicleParams
 from eddpc_sim.rotation import Quaternion, from_euler, to_euler, turned
 
 ROTATIONAL_DRAG = 1.0  # 1/s
-AT_REST = (0.0, 0.0, 0.0)
+AT_REST = NO_TORQUE = (0.0, 0.0, 0.0)
 
 
 class RigidBody:
@@ -17,12 +17,12 @@ class RigidBody:
     The midpoint rule integrates both. The ground stops the body dead and sets it level.
     """
 
-    def __init__(self, params: VehicleParams, altitude: float) -> None:
+    def __init__(self, params: VehicleParams, altitude: float, heading: float = 0.0) -> None:
         self._params, self._inertia = params, params.inertia
         self.mass = params.mass * (1 + params.payload)
         self.position: Vector = (0.0, 0.0, altitude)
         self.velocity: Vector = AT_REST
-        self.attitude: Quaternion = (1.0, 0.0, 0.0, 0.0)
+        self.attitude: Quaternion = from_euler(0.0, 0.0, heading)
         self.rates: Vector = AT_REST
         self.on_ground = altitude == 0
 
@@ -32,7 +32,9 @@ class RigidBody:
             return None
         was_flying, self.on_ground = not self.on_ground, False
         height, climb = self.position[2], self.velocity[2]
-        self._translate(thrust, self._rotate(torque, seconds), wind, seconds)
+        is_steady = torque is NO_TORQUE and self.rates == AT_REST
+        halfway = self.attitude if is_steady else self._rotate(torque, seconds)
+        self._translate(thrust, halfway, wind, seconds)
         if self.position[2] > 0:
             return None
         acceleration = (self.velocity[2] - climb) / seconds
@@ -64,9 +66,12 @@ class RigidBody:
         az = push * (1 - 2 * (x * x + y * y)) - GRAVITY
         vx, vy, vz = self.velocity
         ux, uy, uz = vx - wind[0], vy - wind[1], vz - wind[2]
-        k = self._drag(ux, uy, uz)
+        params = self._params
+        linear, quadratic = params.drag, params.quadratic_drag
+        # Deceleration per unit of airspeed. A payload adds mass, and no surface.
+        k = (linear + quadratic * math.hypot(ux, uy, uz)) * params.mass / self.mass
         ux, uy, uz = ux + half * (ax - k * ux), uy + half * (ay - k * uy), uz + half * (az - k * uz)
-        k = self._drag(ux, uy, uz)
+        k = (linear + quadratic * math.hypot(ux, uy, uz)) * params.mass / self.mass
         ax, ay, az = ax - k * ux, ay - k * uy, az - k * uz
         px, py, pz = self.position
         self.position = (
@@ -75,12 +80,6 @@ class RigidBody:
             pz + h * (vz + half * az),
         )
         self.velocity = (vx + h * ax, vy + h * ay, vz + h * az)
-
-    def _drag(self, ux: float, uy: float, uz: float) -> float:
-        """Deceleration per unit of airspeed, 1/s. A payload adds mass, and no surface."""
-        params = self._params
-        airspeed = math.hypot(ux, uy, uz)
-        return (params.drag + params.quadratic_drag * airspeed) * params.mass / self.mass
 
     def _settle(self) -> None:
         self.position = (self.position[0], self.position[1], 0.0)

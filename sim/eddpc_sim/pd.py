@@ -1,13 +1,17 @@
-"""The four PD loops: altitude, roll, pitch and yaw. Their gains follow from the vehicle."""
+"""The vehicle's own PD loops: altitude, position and attitude. Their gains follow from it."""
 
 from __future__ import annotations
 
 import math
 
+from eddpc_sim.body import ROTATIONAL_DRAG
 from eddpc_sim.params import GRAVITY, Vector, VehicleParams
 from eddpc_sim.rotation import Quaternion
+from eddpc_sim.sensors import Measurement
 
 DAMPING = 0.85
+LATENCY_PHASE = 0.35  # rad that a loop's latency may cost at its natural frequency
+MOST_TILT = 0.45  # rad that the position loop commands
 
 
 class AltitudePD:
@@ -19,23 +23,47 @@ class AltitudePD:
 
     def __init__(self, params: VehicleParams, rate: float = 40.0) -> None:
         self._mass, self._max_thrust = params.hover_thrust / GRAVITY, params.max_thrust
-        latency = params.motor_lag + params.delay + 0.5 / rate
+        self._command_for = params.command_for
+        latency = _mean_lag(params) + params.delay + params.estimate_lag + 0.5 / rate
         spare = max(params.max_thrust / self._mass - GRAVITY, 0.1)
-        frequency = min(2.5, 0.35 / latency, math.sqrt(spare))
+        frequency = min(2.5, LATENCY_PHASE / latency, math.sqrt(spare))
         self.kp, self.kd = frequency**2, 2 * DAMPING * frequency
 
     def step(self, t: float, z: float, vz: float, setpoint: float, cos_tilt: float = 1.0) -> float:
-        """The thrust in newtons, from seconds, metres and m/s."""
+        """The command in newtons, from seconds, metres and m/s. It allows for the curve."""
         acceleration = self.kp * (setpoint - z) - self.kd * vz
         thrust = self._mass * (GRAVITY + acceleration) / max(cos_tilt, 0.5)
-        return min(max(thrust, 0.0), self._max_thrust)
+        return self._command_for(min(max(thrust, 0.0), self._max_thrust))
+
+
+class PositionPD:
+    """Leans towards a point: g · tan(tilt) = kp (setpoint − position) − kd velocity.
+
+    Its natural frequency is 1.5 rad/s, or less where the attitude loop's latency demands it. It
+    has no integrator, so wind leaves an offset.
+    """
+
+    def __init__(self, params: VehicleParams, rate: float = 40.0) -> None:
+        delays = params.delay + params.attitude_delay + params.estimate_lag + 0.5 / rate
+        latency = 2 * DAMPING / _attitude_frequency(params) + delays
+        frequency = min(1.5, LATENCY_PHASE / latency)
+        self.kp, self.kd = frequency**2, 2 * DAMPING * frequency
+
+    def step(self, seen: Measurement, x: float, y: float) -> tuple[float, float]:
+        """Roll and pitch in rad, at the measured heading, towards the point (x, y) in metres."""
+        east = self.kp * (x - seen.x) - self.kd * seen.vx
+        north = self.kp * (y - seen.y) - self.kd * seen.vy
+        tilt = min(math.atan2(math.hypot(east, north), GRAVITY), MOST_TILT)
+        bearing = math.atan2(north, east) - seen.euler[2]
+        roll = -math.asin(math.sin(tilt) * math.sin(bearing))
+        return roll, math.atan(math.tan(tilt) * math.cos(bearing))
 
 
 class AttitudePD:
     """One PD loop about each body axis, on the true attitude; yaw is half as fast."""
 
     def __init__(self, params: VehicleParams) -> None:
-        frequency = 0.3 / max(params.motor_lag, 0.04)
+        frequency = _attitude_frequency(params)
         tilt_inertia, _, yaw_inertia = params.inertia
         self._tilt = (tilt_inertia * frequency**2, tilt_inertia * 2 * DAMPING * frequency)
         self._yaw = (yaw_inertia * frequency**2 / 4, yaw_inertia * DAMPING * frequency)
@@ -51,3 +79,16 @@ class AttitudePD:
             kp * shorter_way * (w * c - y * a - z * b + x * d) - kd * rates[1],
             yaw_kp * shorter_way * (w * d - z * a - x * c + y * b) - yaw_kd * rates[2],
         )
+
+
+def _mean_lag(params: VehicleParams) -> float:
+    return params.motor_lag + params.braking_lag / 2
+
+
+def _attitude_frequency(params: VehicleParams) -> float:
+    """The natural frequency of roll and pitch, in rad/s."""
+    if not params.attitude_lag:
+        return 0.3 / max(_mean_lag(params), 0.04)
+    # The root of lag = (2·DAMPING·ω + ROTATIONAL_DRAG) / ω².
+    root = math.sqrt(DAMPING**2 + params.attitude_lag * ROTATIONAL_DRAG)
+    return (DAMPING + root) / params.attitude_lag

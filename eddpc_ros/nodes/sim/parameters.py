@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import fields
 from types import SimpleNamespace
 
 from eddpc_ros.errors import InputError
@@ -74,6 +73,6 @@ PARAMETERS = (*VEHICLE, *FLIGHT, *TIME, *MISSION)
 
 def vehicle_params(values: SimpleNamespace) -> VehicleParams:
     try:
-        return VehicleParams(**{f.name: getattr(values, f.name) for f in fields(VehicleParams)})
+        return VehicleParams(**{each.name: getattr(values, each.name) for each in VEHICLE})
     except ValueError as error:
         raise InputError(str(error)) from None
