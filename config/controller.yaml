@@ -12,7 +12,7 @@
     # Anyone on the DDS network can publish a law: never, grounded (between flights) or always.
     accept_laws: never
     allow_unchecked: false
-    # Where the last law flown from the topic is kept for the next start.
+    # Where the last law from the topic or from ~/tune is kept for the next start.
     law_cache: ~/.ros/eddpc
 
     # Refuse laws learned for another vehicle.

@@ -17,6 +17,8 @@
     # mass: 1.5               # kg
     # max_thrust: 32.0        # N
     # rate: 50.0              # control rate, Hz; otherwise chosen from the flight
+    # link_delay: 0.04        # s that the law's loop has and the recorded one had not; otherwise
+                              # what the bridge measures
 
     # How it should fly.
     briskness: 1.0            # 0.5 is gentle, 1.5 is sporty
@@ -24,12 +26,12 @@
     touchdown_speed: 0.4      # m/s
     floor: 0.0                # m; lowest altitude except when landing
     # ceiling: 10.0           # m
-    flare_height: 0.5         # m; a landing is slow below it; 1.2 for a barometer or GPS
+    # flare_height: 1.2       # m; a landing is slow below it; otherwise chosen from the flight
     min_thrust_ratio: 0.2     # least thrust in flight, as a share of hover
     tilt_compensation: true
 
     # For experts.
-    method: robust            # or paper, for the law exactly as printed
+    method: robust            # or paper, for the paper's own law
     # Q: [1.0, 0.1]           # weights on altitude error and speed
     # R: 0.01                 # weight on acceleration
     # P: [1.0, 0.1]           # terminal weight: its diagonal, or all four entries

@@ -1,4 +1,4 @@
-"""The vertical parts of an attitude and of a body-frame velocity."""
+"""The vertical and the horizontal parts of an attitude and of a body-frame velocity."""
 
 from __future__ import annotations
 
@@ -34,29 +34,36 @@ def odometry_state(odometry: Any) -> tuple[float, float, float]:
     return pose.position.z, *vertical_motion((q.x, q.y, q.z, q.w), (v.x, v.y, v.z))
 
 
-def odometry_horizontal(odometry: Any) -> tuple[float, ...]:
-    """(x, y, vx, vy, roll, pitch, yaw) of a `nav_msgs/Odometry`, with the speed in the world frame.
+def horizontal_motion(
+    quaternion: tuple[float, float, float, float], velocity: tuple[float, float, float]
+) -> tuple[float, float, float, float, float]:
+    """(vx, vy, roll, pitch, yaw) from a body-to-world quaternion (x, y, z, w) and a body velocity.
 
-    All but x and y are NaN if the orientation is not a rotation.
+    The speeds are in the world frame. All five are NaN if the quaternion is not a rotation.
     """
-    pose, v = odometry.pose.pose, odometry.twist.twist.linear
-    q = pose.orientation
-    x, y, z, w = q.x, q.y, q.z, q.w
+    x, y, z, w = quaternion
     squared_norm = x * x + y * y + z * z + w * w
     if not abs(math.sqrt(squared_norm) - 1.0) <= NORM_TOLERANCE:
-        return pose.position.x, pose.position.y, *(math.nan,) * 5
+        return math.nan, math.nan, math.nan, math.nan, math.nan
     s = 2.0 / squared_norm
     east = (1.0 - s * (y * y + z * z), s * (x * y - w * z), s * (x * z + w * y))
     north = (s * (x * y + w * z), 1.0 - s * (x * x + z * z), s * (y * z - w * x))
+    forward, left, up = velocity
     return (
-        pose.position.x,
-        pose.position.y,
-        east[0] * v.x + east[1] * v.y + east[2] * v.z,
-        north[0] * v.x + north[1] * v.y + north[2] * v.z,
+        east[0] * forward + east[1] * left + east[2] * up,
+        north[0] * forward + north[1] * left + north[2] * up,
         math.atan2(s * (y * z + w * x), 1.0 - s * (x * x + y * y)),
         math.asin(min(max(s * (w * y - x * z), -1.0), 1.0)),
         math.atan2(north[0], east[0]),
     )
+
+
+def odometry_horizontal(odometry: Any) -> tuple[float, ...]:
+    """(x, y, vx, vy, roll, pitch, yaw) of a `nav_msgs/Odometry`, in the world frame."""
+    pose, v = odometry.pose.pose, odometry.twist.twist.linear
+    q = pose.orientation
+    motion = horizontal_motion((q.x, q.y, q.z, q.w), (v.x, v.y, v.z))
+    return pose.position.x, pose.position.y, *motion
 
 
 def stamp_ns(message: Any) -> int:

@@ -99,7 +99,7 @@ MOVED: dict[str, tuple[str, ...]] = {
     "nodes.learning_worker": ("nodes.learning_job",),
     "nodes.mavlink": ("nodes.mavlink.node",),
     "nodes.mavlink_parameters": ("nodes.mavlink.parameters",),
-    "nodes.raw_odometry": ("nodes.controller.raw_odometry",),
+    "nodes.raw_odometry": ("nodes.controller.raw_messages",),
     "nodes.recording": ("nodes.learner.recording",),
     "nodes.sim": ("nodes.sim.node",),
     "nodes.sim_mission": ("nodes.sim.mission",),

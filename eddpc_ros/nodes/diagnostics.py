@@ -11,6 +11,7 @@ from rclpy.node import Node
 
 from eddpc_ros.nodes import qos, topics
 
+PERIOD = 1.0  # s
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 
 
@@ -24,7 +25,13 @@ class Health:
 
 
 class Diagnostics:
-    """Asks `assess` once a second; call `publish` to report a change at once."""
+    """Asks `assess` once a second; call `publish` to report a change at once.
+
+    Args:
+        node: The node that reports.
+        assess: Gives its present health.
+        hardware_id: The vehicle or the device; by default the node's namespace.
+    """
 
     def __init__(self, node: Node, assess: Callable[[], Health], hardware_id: str = "") -> None:
         self._node = node
@@ -33,9 +40,10 @@ class Diagnostics:
         self._hardware_id = hardware_id or node.get_namespace()
         self._publisher = node.create_publisher(DiagnosticArray, topics.DIAGNOSTICS, qos.STREAM)
         # A steady clock, so that a node still reports when a simulator's clock has stopped.
-        node.create_timer(1.0, self.publish, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        node.create_timer(PERIOD, self.publish, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
     def publish(self) -> None:
+        """Assess the node, and report it now."""
         health = self._assess()
         status = DiagnosticStatus(
             level=health.level,

@@ -13,9 +13,17 @@ from eddpc_ros.errors import EddpcError, MissingDependency
 ROS_PACKAGES = ("rclpy", "nav_msgs", "geometry_msgs", "std_msgs", "std_srvs", "diagnostic_msgs")
 
 
-def require_ros(purpose: str) -> None:
-    """Raise MissingDependency, with the cure, unless rclpy and the messages are installed."""
-    for package in ROS_PACKAGES:
+def require_ros(purpose: str, *others: str) -> None:
+    """Check that rclpy and the messages that every node needs are installed.
+
+    Args:
+        purpose: What needs them, for the error.
+        others: Further packages. The nodes fly without trajectory_msgs, but a mission may need it.
+
+    Raises:
+        MissingDependency: One is missing. The message says how to install it.
+    """
+    for package in (*ROS_PACKAGES, *others):
         if find_spec(package) is None:
             raise MissingDependency(
                 f"{purpose} needs ROS 2, and {package} is missing: source a ROS 2 installation, "
@@ -36,16 +44,20 @@ def _start(name: str) -> int:
 
 
 def sim() -> int:
+    """Run eddpc_sim, and return its exit status."""
     return _start("sim")
 
 
 def learner() -> int:
+    """Run eddpc_learner, and return its exit status."""
     return _start("learner")
 
 
 def controller() -> int:
+    """Run eddpc_controller, and return its exit status."""
     return _start("controller")
 
 
 def mavlink() -> int:
+    """Run eddpc_mavlink, and return its exit status."""
     return _start("mavlink")

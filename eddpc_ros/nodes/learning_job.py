@@ -11,18 +11,21 @@ import sys
 import threading
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from multiprocessing.connection import Connection, Pipe
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
 
 from eddpc_ros.common import Progress
 from eddpc_ros.errors import ChecksFailed, EddpcError
+from eddpc_ros.law.law import Law
+from eddpc_ros.law.schema import Range, read_section
 from eddpc_ros.law.verdict import Verdict
 
 if TYPE_CHECKING:
     from eddpc_ros.altitude.settings import Settings
     from eddpc_ros.logs.flight_log import FlightLog
 
+LONGEST_LINK_DELAY = 0.5  # s; no law is learned for a longer one
 NICENESS = 10  # a controller on the same core gets nine parts in ten
 
 # The process steps back before its imports, which are a large part of its work. A process group of
@@ -41,6 +44,24 @@ serve()
 
 
 @dataclass(frozen=True)
+class Provenance:
+    """The `recording` section of a law that was learned from a flight under another law.
+
+    Attributes:
+        link_delay: Seconds of the link's delay that were in the data, and so are in the predictor.
+        tuned_from: The checksum of the law that was in use before the first tuning, if any.
+    """
+
+    link_delay: Annotated[float, Range(0.0, LONGEST_LINK_DELAY)] = 0.0
+    tuned_from: str = ""
+
+    @classmethod
+    def of(cls, law: Law) -> Provenance:
+        """The section of `law`, or the defaults. Raises LawFileError if it is malformed."""
+        return read_section(cls, law.metadata.get("recording", {}), "recording")
+
+
+@dataclass(frozen=True)
 class Request:
     """What to learn.
 
@@ -48,11 +69,13 @@ class Request:
         log: A recording, or the path of a log.
         settings: How the law should fly.
         law_file: Where to save a law that passes; empty saves nothing.
+        provenance: To be stored in the law, if the link was in the recording.
     """
 
     log: FlightLog | str
     settings: Settings
     law_file: str
+    provenance: Provenance | None = None
 
 
 @dataclass(frozen=True)
@@ -143,6 +166,8 @@ def learn(request: Request, progress: Progress) -> Outcome:
         verdict = Verdict.of(law)
         if not verdict.passed:
             raise ChecksFailed(verdict.reason())
+        if request.provenance is not None:
+            law = law.with_metadata(recording=asdict(request.provenance))
         if request.law_file:
             store(law, request.law_file)
     except EddpcError as error:

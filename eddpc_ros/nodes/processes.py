@@ -24,9 +24,18 @@ PR_SET_PDEATHSIG = 1
 
 
 def run_nodes(nodes: Mapping[str, Mapping[str, Any]], log: Path, timeout: float) -> tuple[str, int]:
-    """Run each `eddpc_<name>` with its parameters until one ends; return its name and status.
+    """Run each `eddpc_<name>` with its parameters until one ends, and then stop the others.
 
-    Their output is added to `log` and shown. They run in the folder of `log`.
+    Args:
+        nodes: The parameters of each node, by its name without `eddpc_`.
+        log: Their output is added to this file and shown. They run in its folder.
+        timeout: The most seconds to wait.
+
+    Returns:
+        The name of the node that ended first, and its exit status.
+
+    Raises:
+        EddpcError: None ended in time, or no DDS domain is free.
     """
     with ExitStack() as stack:
         stack.enter_context(_signals_as_exits())

@@ -34,13 +34,17 @@ def test_it_answers_odometry_with_thrust_under_the_same_stamp(ros, law_file, rea
     assert not any(f"/{heavy}/" in loaded for heavy in ("scipy", "cvxpy", "matplotlib"))
 
 
-def test_it_rotates_the_twist_and_compensates_the_tilt(ros, law_file):
-    probe = ControllerProbe(ros, law_file=law_file, enabled=True)
+def test_with_only_what_flies_it_compensates_the_tilt_and_says_what_is_missing(ros, law_file):
+    missing = ("scipy", "cvxpy", "trajectory_msgs")
+    probe = ControllerProbe(ros, law_file=law_file, enabled=True, without=missing)
     pitch, speed = 0.5, 4.0
     attitude = (0.0, math.sin(pitch / 2), 0.0, math.cos(pitch / 2))
     level_flight = (speed * math.cos(pitch), 0.0, speed * math.sin(pitch))
     thrust = probe.answer(3.0, attitude, level_flight, samples=5)
     assert thrust == pytest.approx(HOVER / math.cos(pitch), rel=0.03)
+    assert "trajectory_msgs is missing" in probe.process.output
+    refusal = ros.call(Trigger, f"{NODE}/tune")
+    assert not refusal.success and "pip install scipy" in refusal.message
 
 
 def test_the_services_take_it_from_disabled_to_a_take_off_and_back(ros, law_file):
@@ -69,8 +73,12 @@ def test_the_services_take_it_from_disabled_to_a_take_off_and_back(ros, law_file
     ]
 
 
-def test_parameters_are_described_and_checked(ros, law_file):
-    probe = ControllerProbe(ros, law_file=law_file, descent_speed="3e-1", odom_timeot=1)
+def test_parameters_are_described_and_checked(ros, law_file, tmp_path):
+    (tmp_path / "own.yaml").write_text(
+        "/uav/eddpc_controller: {ros__parameters: {max_altitude: 1}}"
+    )
+    given = {"descent_speed": "3e-1", "odom_timeot": 1, "arguments": ["--params-file", "own.yaml"]}
+    probe = ControllerProbe(ros, law_file=law_file, **given)
     names = [parameter.name for parameter in PARAMETERS]
     described = ros.call(DescribeParameters, f"{NODE}/describe_parameters", names=names).descriptors
     assert all(descriptor.description for descriptor in described)
@@ -89,6 +97,7 @@ def test_parameters_are_described_and_checked(ros, law_file):
         assert not ros.set_parameter(NODE, name, value).successful, (name, value)
     assert probe.report()[2]["set point (m)"] == "2"
     assert "did you mean odom_timeout?" in probe.process.output
+    assert "ignoring the section /uav/eddpc_controller of own.yaml" in probe.process.output
 
 
 def test_diagnostics_tell_what_is_wrong(ros, law_file):

@@ -10,6 +10,11 @@ from eddpc_ros.nodes.controller.law_gate import LawGate
 from eddpc_ros.nodes.controller.parameters import PARAMETERS
 
 
+@pytest.fixture(autouse=True)
+def ros_home(tmp_path, monkeypatch):
+    monkeypatch.setenv("ROS_HOME", str(tmp_path / "ros"))
+
+
 def gate(name="/eddpc_controller", **given):
     defaults = {parameter.name: parameter.default for parameter in PARAMETERS}
     return LawGate(SimpleNamespace(**defaults | given), name)
@@ -59,3 +64,38 @@ def test_a_cache_that_cannot_be_written_is_an_error_with_a_cause(tmp_path):
     (tmp_path / "file").write_text("kept")
     with pytest.raises(InputError, match="cannot make"):
         gate(law_cache=str(tmp_path / "file")).remember(sim_law())
+
+
+def tuned_law():
+    return sim_law().with_metadata(recording={"link_delay": 0.1, "tuned_from": sim_law().checksum})
+
+
+@pytest.mark.parametrize("cache", ["", "cache"])
+def test_a_tuned_law_is_recalled_for_the_same_file_which_it_leaves_alone(tmp_path, law_file, cache):
+    given = {"law_cache": cache and str(tmp_path / cache), "accept_laws": "never"}
+    before = law_file.read_bytes()
+    gate(law_file=str(law_file), **given).remember_tuned(tuned_law())
+    assert gate(law_file=str(law_file), **given).recall().law.checksum == tuned_law().checksum
+    assert law_file.read_bytes() == before
+
+    sim_law().with_metadata(note="learned again").save(law_file)
+    assert gate(law_file=str(law_file), **given).recall() is None
+
+
+def test_a_later_law_from_the_topic_sets_the_tuned_one_aside(tmp_path):
+    kept = gate(law_cache=str(tmp_path))
+    kept.remember_tuned(tuned_law())
+    kept.remember(sim_law())
+    assert kept.recall().law.checksum == sim_law().checksum
+    assert [path.read_text() for path in tmp_path.glob("*.replaced.json")] == [tuned_law().dumps()]
+
+
+def test_with_nothing_to_name_the_vehicle_a_tuned_law_is_saved_but_not_recalled(tmp_path):
+    told = gate().remember_tuned(tuned_law())
+    (saved,) = (tmp_path / "ros" / "eddpc").iterdir()
+    assert f"give {saved} as law_file" in told and gate().recall() is None
+
+
+def test_a_malformed_record_of_the_link_is_refused():
+    with pytest.raises(LawFileError, match="link_delay"):
+        gate().admit(sim_law().with_metadata(recording={"link_delay": 9}).dumps(), None)

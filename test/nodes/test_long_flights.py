@@ -1,12 +1,14 @@
 """Simulator and controller processes, directly in lockstep."""
 
 import os
+from functools import partial
 from pathlib import Path
 
 import pytest
 from support.ros import Ros
 from support.sim_laws import PAPER, SLUGGISH, sim_law
 
+from eddpc_ros import AltitudeController, Law
 from eddpc_ros.frames import stamp_ns
 from eddpc_ros.nodes import qos
 
@@ -14,17 +16,21 @@ from eddpc_ros.nodes import qos
 from diagnostic_msgs.msg import DiagnosticArray
 from nav_msgs.msg import Odometry
 from std_msgs.msg import Float64, String
+from std_srvs.srv import Trigger
 
 CONFIG = Path(__file__).parents[2] / "config" / "controller.yaml"
 SOAK_SECONDS = float(os.environ.get("EDDPC_SOAK_SECONDS", "20"))
 
+pytestmark = pytest.mark.long
+
 
 class Vehicle:
-    def __init__(self, ros, namespace, params, **controller):
+    def __init__(self, ros, namespace, params, speed=30, **controller):
         self.ros, self.t, self.z = ros, 0.0, 0.0
         law_file, clock = ros.directory / f"{namespace}.json", {"/clock": "clock"}
         sim_law(params).save(law_file)
-        self.controller = ros.start(
+        self.start_controller = partial(
+            ros.start,
             "controller",
             namespace,
             clock,
@@ -35,13 +41,14 @@ class Vehicle:
             use_sim_time=True,
             **controller,
         )
+        self.controller = self.start_controller()
         self.modes = ros.listen(String, f"{namespace}/controller_mode", qos.LATCHED)
         self.laws = ros.publisher(String, f"{namespace}/law", qos.LATCHED)
         self.setpoint = ros.publisher(Float64, f"{namespace}/altitude_setpoint")
         ros.node.create_subscription(Odometry, f"{namespace}/ground_truth", self._see, qos.NEWEST)
         physics = {n: getattr(params, n) for n in ("mass", "max_thrust", "motor_lag", "delay")}
-        pace = {"lockstep": True, "speed": 30, "lockstep_timeout": 10}
-        ros.start("sim", namespace, clock, collect_seconds=0, **pace, **physics)
+        pace = {"lockstep": True, "speed": speed, "lockstep_timeout": 10}
+        self.sim = ros.start("sim", namespace, clock, collect_seconds=0, **pace, **physics)
         ros.spin_until(lambda: self.modes and self.modes[-1].data == "idle", "the controller")
 
     def _see(self, message):
@@ -72,6 +79,34 @@ def test_two_vehicles_in_two_namespaces_do_not_interfere(tmp_path):
         ros.spin_until(lambda: "accept_laws is never" in said("big/eddpc_controller"))
         assert "takeoff" in said("small/eddpc_controller")
         assert "accept_laws" not in said("small/eddpc_controller")
+
+
+def test_a_tuning_swaps_in_flight_and_its_law_outlives_a_restart_and_the_latched_one(tmp_path):
+    with Ros(tmp_path) as ros:
+        budgets = ros.listen(Float64, "uav/delay_budget", qos.LATCHED)
+        vehicle = Vehicle(ros, "uav", PAPER, speed=5, accept_laws="always")
+        ros.publisher(Float64, "uav/link_delay", qos.LATCHED).publish(Float64(data=0.04))
+        vehicle.laws.publish(String(data=sim_law().dumps()))
+        ros.spin_until(lambda: "from the topic" in vehicle.controller.output)
+        assert "cannot tune" in ros.call(Trigger, "uav/eddpc_controller/tune").message
+        vehicle.fly_to(3.0, 6.0)
+
+        answer = ros.call(Trigger, "uav/eddpc_controller/tune", timeout=250)
+        assert answer.success, answer.message
+        (kept,) = tmp_path.glob("*.tuned.json")
+        tuned = Law.load(kept)
+        assert str(kept) in answer.message and tuned.metadata["settings"]["link_delay"] == 0
+        assert tuned.metadata["altitude"]["vehicle"]["hover"] == pytest.approx(4.905, rel=0.02)
+        budget = AltitudeController(tuned).delay_budget + 0.04
+        ros.spin_until(lambda: budgets[-1].data == pytest.approx(budget), "the new budget")
+        vehicle.fly_to(1.0, 4.0)
+        assert {mode.data for mode in vehicle.modes} <= {"disabled", "idle", "takeoff", "hold"}
+
+        assert vehicle.sim.stop() == vehicle.controller.stop() == 0
+        again = vehicle.start_controller()
+        ros.spin_until(lambda: "keeping the tuned law" in again.output, "the latched law")
+        assert f"{tuned.checksum} from the cache" in again.output
+    assert Law.load(tmp_path / "uav.json").checksum == sim_law().checksum
 
 
 @pytest.mark.timeout(300 + SOAK_SECONDS)

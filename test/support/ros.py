@@ -157,9 +157,10 @@ class Ros:
         self.processes.append(Process([str(word) for word in command], self.environment, log))
         return self.processes[-1]
 
-    def start(self, name, namespace="", remap=None, arguments=(), **parameters):
-        """Start the executable `eddpc_<name>`, as its installed script does."""
+    def start(self, name, namespace="", remap=None, arguments=(), without=(), **parameters):
+        """Start `eddpc_<name>` as its installed script does, unable to import `without`."""
         entry = f"from eddpc_ros.nodes.executables import {name}; raise SystemExit({name}())"
+        entry = f"import sys; sys.modules.update(dict.fromkeys({without!r})); {entry}"
         command = [sys.executable, "-c", entry, "--ros-args", *arguments]
         rules = {**(remap or {}), **({"__ns": f"/{namespace.strip('/')}"} if namespace else {})}
         for old, new in rules.items():
@@ -196,16 +197,16 @@ class Ros:
         )
         return publisher
 
-    def call(self, service_type, name, **request):
+    def call(self, service_type, name, timeout=PATIENCE, **request):
         client = self.node.create_client(service_type, name)
         self.spin_until(client.service_is_ready, f"the service {name}")
-        answer = self.request(client, service_type.Request(**request))
+        answer = self.request(client, service_type.Request(**request), timeout)
         self.node.destroy_client(client)
         return answer
 
-    def request(self, client, request):
+    def request(self, client, request, timeout=PATIENCE):
         future = client.call_async(request)
-        self.spin_until(future.done, f"an answer from {client.srv_name}")
+        self.spin_until(future.done, f"an answer from {client.srv_name}", timeout)
         return future.result()
 
     def set_parameter(self, node_name, name, value):

@@ -9,7 +9,7 @@ PARAMETERS = (
         "setpoint",
         float,
         0.0,
-        "altitude to fly to, m; 0 lands a flight under way, and holds on a take-over in the air",
+        "altitude to fly to, m; 0 lands. A value set while the node runs lasts for one flight",
         (0.0, 1000.0),
         live=True,
     ),
@@ -48,7 +48,8 @@ PARAMETERS = (
         "law_cache",
         str,
         "",
-        "folder that keeps the last law flown from the topic across a restart; empty keeps none",
+        "folder that keeps the last law from the topic or from `~/tune` across a restart; "
+        "if empty, only a tuned law is kept, in `~/.ros/eddpc`",
     ),
     Parameter(
         "odom_timeout",

@@ -13,7 +13,6 @@ from rclpy.task import Future
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
-from eddpc_ros.logs.flight_log import FlightLog
 from eddpc_ros.nodes import qos, topics
 from eddpc_ros.nodes.declare import declare
 from eddpc_ros.nodes.diagnostics import ERROR, OK, WARN, Diagnostics, Health
@@ -25,10 +24,15 @@ from eddpc_ros.nodes.runtime import run
 from eddpc_ros.training import check_destination
 
 NAME = "eddpc_learner"
+SCHEDULE_PERIOD = 0.25  # s between two looks at whether it is time to learn
 
 
 class LearnerNode(Node):
-    """Goes on recording while it learns. A law that fails is neither saved nor published."""
+    """Goes on recording while it learns. A law that fails is neither saved nor published.
+
+    Raises:
+        InputError: A parameter is not allowed, or the law could not be saved as `law_file`.
+    """
 
     _job: LearningJob | None = None  # Kilted also destroys a node whose constructor has raised
 
@@ -46,7 +50,9 @@ class LearnerNode(Node):
         self._law = self.create_publisher(String, topics.LAW, qos.LATCHED)
         self._diagnostics = Diagnostics(self, self._health)
         self._finished = self.create_guard_condition(self._on_finished)
-        self.create_timer(0.25, self._on_timer, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        self.create_timer(
+            SCHEDULE_PERIOD, self._on_timer, clock=Clock(clock_type=ClockType.STEADY_TIME)
+        )
         # In a group of its own, a request that waits for its answer holds up nothing else.
         waiting = ReentrantCallbackGroup()
         self.create_service(Trigger, "~/learn", self._on_learn, callback_group=waiting)
@@ -66,7 +72,7 @@ class LearnerNode(Node):
         if self._job:
             response.message = "already learning: ask again when that has ended"
             return response
-        self._start(self._recording.flight_log())
+        self._start()
         outcome = await self._result
         response.success, response.message = outcome.law is not None, outcome.message
         return response
@@ -78,13 +84,18 @@ class LearnerNode(Node):
 
     def _on_timer(self) -> None:
         if not self._job and self._schedule.is_due(time.monotonic()):
-            self._start(self._recording.flight_log())
+            self._start()
 
-    def _start(self, log: FlightLog | str) -> None:
-        self.get_logger().info(f"learning from {log if isinstance(log, str) else 'the recording'}")
+    def _start(self, log_file: str = "") -> None:
+        """Learn from the file, or else from the recording."""
+        self.get_logger().info(f"learning from {log_file or 'the recording'}")
         self._schedule.note_learning()
+        settings = law_settings(vars(self.settings))
         law_file = os.path.expanduser(self.settings.law_file)
-        request = Request(log, law_settings(vars(self.settings)), law_file)
+        if log_file:
+            request = Request(log_file, settings, law_file)
+        else:
+            request = self._recording.request(settings, law_file)
         self._job, self._result = LearningJob(request, self._finished.trigger), Future()
         self._diagnostics.publish()
 
@@ -110,6 +121,7 @@ class LearnerNode(Node):
             "odometry messages": recording.odometry_count,
             "command messages": recording.command_count,
             "seconds under power": self._schedule.powered_seconds,
+            "link delay (s)": "unknown" if recording.link_delay is None else recording.link_delay,
             "laws published": self._laws,
         }
         if self._job:
@@ -130,4 +142,5 @@ def _refuse_before_the_flight(values: dict[str, Any]) -> None:
 
 
 def main() -> int:
+    """Run the node, and return the exit status."""
     return run(LearnerNode)
