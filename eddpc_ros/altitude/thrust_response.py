@@ -104,8 +104,7 @@ def identify(flight: FlightData) -> Identification:
         DataError: The flight is too short, or its thrust constant.
     """
     rotors = Rotors()
-    # A throttle is an autopilot's own signal, and its loop is faster than a slow log of it.
-    fit = fit_axis(as_recording(flight), expect_samples=flight.unit == "throttle")
+    fit = fit_axis(as_recording(flight))
     for _ in range(_ROUNDS):
         better = _choose_rotors(flight, fit, rotors)
         if better is None:

@@ -9,7 +9,6 @@ import numpy as np
 from eddpc_ros.altitude.thrust_response import as_recording, identify
 from eddpc_ros.axis.identification.identify import Identification
 from eddpc_ros.axis.identification.prediction import HORIZON, Prediction
-from eddpc_ros.axis.identification.selection import SLOW_LOG
 from eddpc_ros.axis.identification.sensor_errors import Lateness, position_lateness
 from eddpc_ros.axis.model import AxisModel
 from eddpc_ros.common import GRAVITY
@@ -45,6 +44,7 @@ SLOW_BAND, FAST_BAND = (0.1, 0.5), (0.5, 2.0)  # Hz; a barometer's pull stays in
 _SAME_SWING = 0.1  # a late altitude still swings as far as the speed says, within this share
 _FOLLOWS = 0.5  # an altitude with less of the speed's swing does not follow it at all
 
+_SLOW_LOG = 0.05  # s between commands; beyond it the rate is a large part of the uncertainty
 _AT_LIMIT = 0.005  # of the full thrust
 _OVER_FULL = 1.05  # of the full thrust; more than rounding explains
 _MORE_SECONDS = (15.0, 20.0)  # the least and the most that is worth asking for
@@ -113,7 +113,7 @@ def _excitation(flight: FlightData, learned: Identification) -> Check:
     shortfall = max(gain / GAIN_SPREAD[0], latency / LATENCY_SPREAD[0]) ** 2 - 1.0
     more = 5 * math.ceil(np.clip(flight.duration * shortfall, *_MORE_SECONDS) / 5)
     advice = f"Fly {more} s more, {_STEPS}."
-    if latency > LATENCY_SPREAD[0] and as_recording(flight).logged_period > SLOW_LOG:
+    if latency > LATENCY_SPREAD[0] and flight.command_period > _SLOW_LOG:
         advice += " Logging the thrust at 50 Hz also narrows the lag."
     if _is_climb_rate(flight, learned):
         advice = f"The command is a climb-rate command, not a thrust. {_USE_THE_THROTTLE}"

@@ -178,7 +178,7 @@ def _hidden_variance(
     recording = fit.recording
     period = max(recording.sample_time, recording.logged_period)
     parts = [(0.0, RATE_SHARE * period)]
-    if fit.sampling_in_doubt:
+    if recording.point_sampled is None:
         parts.append((0.0, HOLD_SHARE * recording.logged_period))
 
     misfit = math.sqrt(1.0 - max(held_out.explained(nominal.speed_noise), 0.0))
