@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
@@ -23,6 +24,8 @@ from eddpc_ros.flight_data import FlightData, Segment
 
 LEAST_CURVE = 0.1  # a smaller one is within the gain's uncertainty, and changes little
 LAZINESS = (0.15, 0.3, 0.45, 0.6)  # the braking lags that are tried, as shares of the lag
+_CONTRADICTION = 1.1  # times the held-out squared error; the fit of a slow log varies by less
+_EXCERPT, _PARTS = 30.0, 6  # s, and how many: the rotors are chosen on at most this much flight
 _ROUNDS = 2  # each takes its hover thrust and lag from the fit before
 
 
@@ -103,14 +106,17 @@ def identify(flight: FlightData) -> Identification:
     Raises:
         DataError: The flight is too short, or its thrust constant.
     """
+    excerpt = _liveliest(flight)
     rotors = Rotors()
-    fit = fit_axis(as_recording(flight))
+    fit = fit_axis(as_recording(excerpt))
     for _ in range(_ROUNDS):
-        better = _choose_rotors(flight, fit, rotors)
+        better = _choose_rotors(excerpt, fit, rotors)
         if better is None:
             break
         rotors = better
-        fit = fit.refitted(_recording(flight, rotors))
+        fit = fit.refitted(_recording(excerpt, rotors))
+    if excerpt is not flight:
+        fit = fit_axis(_recording(flight, rotors))
     learned = assess(fit)
     return replace(
         learned,
@@ -149,6 +155,21 @@ def _recording(flight: FlightData, rotors: Rotors) -> Recording:
     )
 
 
+def _liveliest(flight: FlightData) -> FlightData:
+    """The parts of a long flight in which the thrust varies most. A short flight is kept whole."""
+    if flight.duration <= _EXCERPT * _PARTS:
+        return flight
+    length = round(_EXCERPT / flight.sample_time)
+    parts = [
+        Segment(*(x[start : start + length] for x in (s.t, s.z, s.vz, s.command, s.cos_tilt)))
+        for s in flight.segments
+        for start in range(0, len(s.t), length)
+    ]
+    parts.sort(key=lambda part: -len(part.t) * float(np.var(part.command)))
+    enough = np.searchsorted(np.cumsum([len(part.t) for part in parts]), _PARTS * length)
+    return replace(flight, segments=tuple(parts[: enough + 1]))
+
+
 def _choose_rotors(flight: FlightData, fit: Fit, so_far: Rotors) -> Rotors | None:
     """The rotors that held-out data support, or None if the linear ones still do as well."""
     model = so_far.in_commands(fit.model())
@@ -156,16 +177,22 @@ def _choose_rotors(flight: FlightData, fit: Fit, so_far: Rotors) -> Rotors | Non
         return None
     # Hover thrust is worth 1 g, so the slope there says how the map is curved.
     curve = min(model.gain * model.hover / GRAVITY - 1.0, 1.0)
+    curves = [0.0, curve] if curve >= LEAST_CURVE else [0.0]
+    in_speed = [False, True]
+    if so_far != Rotors():  # the form is settled, and only its numbers are refined
+        curves, in_speed = [curves[-1] if so_far.curve else 0.0], [so_far.lag_in_speed]
     candidates = [
         Rotors(model.hover, bent, model.lag, laziness, lag_in_speed)
-        for bent in ((0.0, curve) if curve >= LEAST_CURVE else (0.0,))
-        for lag_in_speed in (False, True)
-        for laziness in (0.0, *LAZINESS)
+        for bent, lag_in_speed, laziness in product(curves, in_speed, (0.0, *LAZINESS))
     ]
     # Each departure from a linear vehicle must earn its place. A throttle is the exception:
     # where its slope says that it is curved, the data would have to speak against that.
-    curve_cost = -1.0 if flight.unit == "throttle" else 1.0
-    costs = [curve_cost * bool(c.curve) + c.lag_in_speed + bool(c.laziness) for c in candidates]
+    contradiction = max(fit.margin, fit.rows.sum() * math.log(_CONTRADICTION))
+    curve_cost = -contradiction if flight.unit == "throttle" else fit.margin
+    costs = [
+        curve_cost * bool(rotors.curve) + fit.margin * (rotors.lag_in_speed + bool(rotors.laziness))
+        for rotors in candidates
+    ]
     scores = fit.held_out_scores([_recording(flight, rotors) for rotors in candidates])
-    best = int(np.argmin(scores + fit.margin * np.array(costs)))
+    best = int(np.argmin(scores + costs))
     return None if best == 0 and so_far == Rotors() else candidates[best]

@@ -51,7 +51,7 @@ _MORE_SECONDS = (15.0, 20.0)  # the least and the most that is worth asking for
 _STEPS = "with altitude steps of 1 m every second or two"
 _USE_THE_THROTTLE = (
     "Learn from the throttle that reaches the motors: the autopilot's own log has it, "
-    "and so have the motors' outputs (rc/out in MAVROS)."
+    "and so have the motors' outputs (in a MAVROS bag, add --topic /mavros/rc/out)."
 )
 
 

@@ -19,6 +19,8 @@ FOLDS = 4  # parts of the recording that are held out in turn
 _BLOCKS = (8, 40)  # the least and the most; between them a block lasts about a second
 _CHUNK_ROWS = 2048  # bounds the memory
 _NEGLIGIBLE = 1e-17  # a weight that a double cannot feel
+_LARGEST = 1e15  # beyond any unit's range, and far from overflowing a Gram matrix
+_STILL = 1e-9  # m/s
 _CONSTANT = 1e-6  # a command that varies by less than this share of itself is constant
 
 
@@ -82,8 +84,12 @@ def lay_out(recording: Recording) -> Layout:
     """Choose the columns for `recording`.
 
     Raises:
-        DataError: Too few rows would be left, or the command never changes.
+        DataError: Too few rows would be left, a value is not finite, or the command or the speed
+            never changes.
     """
+    signals = [x for s in recording.series for x in (s.position, s.speed, s.command)]
+    if not all(len(x) and np.abs(x).max() < _LARGEST for x in signals) or not signals:
+        raise DataError("the flight is empty, or holds values that no sensor gives: cut those out")
     commands = [series.command for series in recording.series]
     layout = Layout(
         sample_time=recording.sample_time,
@@ -99,6 +105,8 @@ def lay_out(recording: Recording) -> Layout:
         )
     if max(map(np.ptp, commands)) <= _CONSTANT * layout.scale:
         raise DataError("the command never changes: record a flight with steps of 1 m")
+    if max(np.ptp(series.speed) for series in recording.series) < _STILL:
+        raise DataError("the speed never changes: record a flight with steps of 1 m")
     return layout
 
 
@@ -140,6 +148,27 @@ def block_grams(recording: Recording, layout: Layout, pole: float) -> Array:
                 grams[block] += part.T @ part
             done += len(rows)
     return grams
+
+
+def block_sums(recording: Recording, layout: Layout) -> Array:
+    """The sum of each block's unfiltered rows."""
+    edges = block_edges(recording, layout).astype(int)
+    ages = np.arange(layout.commands)
+    sums, done = [], 0
+    for series in recording.series:
+        if rows := layout.row_count(series):
+            cuts = np.clip(edges - done, 0, rows)[:, None]
+            # Row r holds v(k+1) and u(k) for k = r + commands − 1, and then their past.
+            speeds = np.append(0.0, np.cumsum(series.speed))
+            commands = np.append(0.0, np.cumsum((series.command - layout.centre) / layout.scale))
+            so_far = (
+                speeds[cuts + layout.commands - ages[: layout.speeds]],
+                commands[cuts + layout.commands - 1 - ages],
+                cuts,
+            )
+            sums.append(np.diff(np.hstack(so_far), axis=0))
+            done += rows
+    return np.asarray(np.sum(sums, axis=0))
 
 
 def by_fold(blocks: Array) -> Array:

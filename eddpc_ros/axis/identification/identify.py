@@ -30,7 +30,12 @@ RATE_SHARE = 0.1  # of the period of the log, in the latency
 HOLD_SHARE = 0.25  # of a command's period, where it is not known to have been held
 FORM_SHARE = 0.15  # of the forecast's relative error, in the gain and in the phase at CROSSOVER
 CROSSOVER = 5.0  # rad/s; about where a law's margins are decided
-ESTIMATOR = (0.02, 0.005)  # share of the gain, and s, where a filter fused several sensors
+ESTIMATOR = (0.025, 0.005)  # share of the gain, and s, where a filter fused several sensors
+_CREDIBLE = 0.4  # a second sensor whose gain is off by more than this share is broken or misread
+_WIDEST = (
+    1.0,
+    0.3,
+)  # share of the gain, and s; such a spread fails any check, so more adds nothing
 _INERTIAL_WINDOW = 10.0  # s; slower than this, an accelerometer's integral follows the estimate
 
 
@@ -117,12 +122,12 @@ def _block_weights(blocks: int) -> Array:
     return np.vstack([np.ones(blocks), without_fold, draws])
 
 
-def _refit(fit: Fit, weights: Array, timing: Array | None = None) -> Array:
-    """The unknowns for each row of weights. `timing` fixes each one's lag and delay."""
+def _refit(fit: Fit, weights: Array, fixed: Sequence[int] = (), at: Array | None = None) -> Array:
+    """The unknowns for each row of weights. Those in `fixed` keep their values in `at`."""
     start, free = np.tile(fit.unknowns, (len(weights), 1)), fit.free.copy()
-    if timing is not None:
-        start[:, [LAG, DELAY]] = timing
-        free[[LAG, DELAY]] = False
+    if at is not None:
+        start[:, fixed] = at[:, fixed]
+        free[list(fixed)] = False
     grams = np.tensordot(weights, fit.grams, 1)
     return regression.fit(fit.layout, grams, weights @ fit.rows, start, free)[0]
 
@@ -138,7 +143,9 @@ def _witness(fit: Fit) -> Fit | None:
     )
     if len(inertial) < len(speeds):
         return None
-    return choose_noise_model(replace(recording, series=inertial), fit.layout, fit.unknowns)
+    witness = choose_noise_model(replace(recording, series=inertial), fit.layout, fit.unknowns)
+    gain = fit.unknowns[GAIN]
+    return witness if abs(witness.unknowns[GAIN] - gain) < _CREDIBLE * abs(gain) else None
 
 
 def _inertial_speed(series: Series, sample_time: float) -> Array | None:
@@ -156,19 +163,21 @@ def _inertial_speed(series: Series, sample_time: float) -> Array | None:
 
 
 def _reconcile(fit: Fit, witness: Fit, weights: Array, unknowns: Array) -> tuple[Array, Array]:
-    """The unknowns that both fits support, and how the two differ in gain and latency.
+    """The unknowns that both fits support, and the doubt that their disagreement leaves.
 
-    No estimate can answer sooner than the vehicle, so the witness's lag and delay hold. But an
-    estimate that is clearly later will be as late in flight, and then its own timing holds.
+    An estimate's quick moves come from the accelerometer, so that sensor's gain holds. No estimate
+    can answer sooner than the vehicle, so the witness's lag and delay hold too. But an estimate
+    that is clearly later will be as late in flight, and then its own timing is kept.
     """
     seen = _refit(witness, weights)
     later = (unknowns - seen)[:, [LAG, DELAY]].sum(axis=1)
-    ratio = unknowns[0, GAIN] / (seen[0, GAIN] or 1e-12)
-    differences = np.array([min(abs(ratio - 1.0), 1.0), abs(later[0])])
-    if later[0] > 2.0 * later[-RESAMPLES:].std():
-        return unknowns, np.minimum(differences, 2.0 * np.array(ESTIMATOR))
-    differences[1] = 0.0
-    return _refit(fit, weights, seen[:, [LAG, DELAY]]), differences
+    is_late = later[0] > 2.0 * later[-RESAMPLES:].std()
+    by_accelerometer = all(series.actuation is None for series in fit.recording.series)
+    fixed = [GAIN] * by_accelerometer + [LAG, DELAY] * (not is_late)
+
+    gain_doubt = 0.5 * abs(unknowns[0, GAIN] / seen[0, GAIN] - 1.0) if by_accelerometer else 0.0
+    latency_doubt = min(0.5 * later[0], ESTIMATOR[1]) if is_late else 0.0
+    return _refit(fit, weights, fixed, seen), np.array([gain_doubt, latency_doubt])
 
 
 def _hidden_variance(
@@ -177,7 +186,8 @@ def _hidden_variance(
     """The variances of the gain's share and of the latency that every refit has in common."""
     recording = fit.recording
     period = max(recording.sample_time, recording.logged_period)
-    parts = [(0.0, RATE_SHARE * period)]
+    damping = (CROSSOVER * period) ** 2 / 12.0  # what joining samples takes from a wave
+    parts = [(damping, RATE_SHARE * period)]
     if recording.point_sampled is None:
         parts.append((0.0, HOLD_SHARE * recording.logged_period))
 
@@ -185,7 +195,7 @@ def _hidden_variance(
     parts.append((FORM_SHARE * misfit, FORM_SHARE * misfit / CROSSOVER))
 
     if disagreement is not None:
-        parts.append(tuple(0.5 * disagreement))
+        parts.append(tuple(disagreement))
     elif nominal.speed_drift > 0.0 or recording.speed_derived:
         parts.append(ESTIMATOR)
     return np.asarray(np.square(parts).sum(axis=0))
@@ -206,7 +216,7 @@ def _scattered(
     shares = (np.arange(len(models)) + 0.5) / len(models)
     quantiles = np.array([NormalDist().inv_cdf(share) for share in shares])
     ranks = _figures(models, nominal).argsort(axis=0).argsort(axis=0)
-    offsets = np.sqrt(variance) * quantiles[ranks] / quantiles.std()
+    offsets = np.fmin(np.sqrt(variance), _WIDEST) * quantiles[ranks] / quantiles.std()
     scattered = []
     for model, (more_gain, more_latency) in zip(models, offsets.tolist(), strict=True):
         latency = max(nominal.latency + more_latency, MIN_LAG)

@@ -13,6 +13,7 @@ from eddpc_ros.axis.identification.data_matrix import (
     Layout,
     block_edges,
     block_grams,
+    block_sums,
     by_fold,
     lay_out,
 )
@@ -59,7 +60,7 @@ class Fit:
 
     def row_sums(self) -> Array:
         """The sum of each block's unfiltered rows."""
-        return block_grams(self.recording, self.layout, 0.0)[:, -1]
+        return block_sums(self.recording, self.layout)
 
     def model(self) -> AxisModel:
         """The fitted dynamics, without the sensors' errors."""
