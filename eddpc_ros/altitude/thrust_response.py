@@ -108,7 +108,9 @@ def identify(flight: FlightData) -> Identification:
     """
     excerpt = _liveliest(flight)
     rotors = Rotors()
-    fit = fit_axis(as_recording(excerpt))
+    # A throttle is an autopilot's own signal, and its loop is faster than a slow log of it.
+    expect_samples = flight.unit == "throttle"
+    fit = fit_axis(as_recording(excerpt), expect_samples)
     for _ in range(_ROUNDS):
         better = _choose_rotors(excerpt, fit, rotors)
         if better is None:
@@ -116,7 +118,7 @@ def identify(flight: FlightData) -> Identification:
         rotors = better
         fit = fit.refitted(_recording(excerpt, rotors))
     if excerpt is not flight:
-        fit = fit_axis(_recording(flight, rotors))
+        fit = fit_axis(_recording(flight, rotors), expect_samples)
     learned = assess(fit)
     return replace(
         learned,

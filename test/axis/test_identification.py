@@ -1,131 +1,190 @@
+"""The identification of one axis, on series from a plant that is integrated here."""
+
 import tracemalloc
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
+from scipy.optimize import least_squares
 from scipy.signal import lfilter
 
-from eddpc_ros.altitude.identification.data_matrix import block_grams, lay_out
-from eddpc_ros.altitude.thrust_response import identify
+from eddpc_ros.axis.identification import regression
+from eddpc_ros.axis.identification.data_matrix import block_edges, block_grams, block_sums, lay_out
+from eddpc_ros.axis.identification.identify import identify_axis
+from eddpc_ros.axis.identification.recording import Recording, Series
+from eddpc_ros.axis.identification.sensor_errors import Drift, measure_drift, position_lateness
 from eddpc_ros.errors import DataError
-from eddpc_ros.flight_data import FlightData, Segment
-from eddpc_sim import VehicleParams, collect
 
-VEHICLE = VehicleParams(2.0, 45.0, motor_lag=0.06, delay=0.035, drag=0.3, quadratic_drag=0.0)
+DT, LAG, DELAY, DRAG = 0.02, 0.12, 0.04, 0.3
 
 
-def segment_of(collection, span=slice(None)):
-    c = {name: column[span] for name, column in collection.columns.items()}
-    return Segment(c["t"], c["z"], c["vz"], c["thrust"], np.cos(c["roll"]) * np.cos(c["pitch"]))
+@cache
+def sideways(seed, wind=0.0, noise=0.02, seconds=20):
+    """A PD loop on a tilt that lags, with white noise on what it measures."""
+    rng, rows, commands = np.random.default_rng(seed), [], [0.0] * round(DELAY / DT)
+    x = v = tilt = 0.0
+    for k, goal in enumerate(np.repeat(rng.uniform(-1, 1, seconds), 50)):
+        seen = x + rng.normal(0, noise), v + rng.normal(0, noise)
+        commands.append(2.0 * (goal - seen[0]) - 2.0 * seen[1])
+        rows.append((*seen, commands[-1], tilt))
+        for _ in range(10):
+            change = (commands[k] - tilt) * -np.expm1(-0.1 * DT / LAG)
+            push = 0.1 * DT * (tilt + 0.5 * change - DRAG * v + wind)
+            x, v, tilt = x + 0.1 * DT * (v + 0.5 * push), v + push, tilt + change
+    position, speed, command, actuation = np.array(rows).T
+    return Series(position, speed, command, actuation=actuation)
 
 
-def flight_of(*segments, rate=40.0):
-    return FlightData(segments, 1 / rate, "N", rate)
+def learn(*series):
+    return identify_axis(Recording(series, DT))
 
 
-@pytest.mark.parametrize(
-    ("rate", "hold", "snr_db"), [(40, 1.0, 30), (40, 0.0, 20), (10, 1.0, 30), (60, 1.0, 20)]
-)
-def test_closed_loop_flight_gives_the_true_gain_hover_latency_and_noise(rate, hold, snr_db):
-    recorded = collect(VEHICLE, 3, rate=rate, hold=hold, snr_db=snr_db)
-    found = identify(flight_of(segment_of(recorded), rate=rate)).nominal
-    assert found.gain == pytest.approx(1 / VEHICLE.mass, rel=0.08)
-    assert found.hover == pytest.approx(VEHICLE.hover_thrust, rel=0.02)
-    assert found.latency == pytest.approx(0.095, abs=0.015)
-    assert (found.altitude_noise, found.speed_noise) == pytest.approx(
-        recorded.params.noise, rel=0.25
-    )
+def blind(series):
+    return replace(series, actuation=None)
 
 
-def test_noise_fed_back_by_the_pilot_is_not_mistaken_for_the_vehicle():
-    vehicle = replace(VEHICLE, noise=(0.015, 0.04))
-    hover = collect(vehicle, 0, seconds=120, snr_db=None, altitudes=(2.0, 2.05), tilt=0.0)
-    segment = segment_of(hover)
-    plain = np.polyfit(segment.command[:-1], np.diff(segment.vz) * 40, 1)[0]
-    assert plain > 3 / VEHICLE.mass
-    assert identify(flight_of(segment)).nominal.gain == pytest.approx(1 / VEHICLE.mass, rel=0.2)
+def late(values, samples):
+    return np.pad(values, (samples, 0), "edge")[:-samples]
 
 
-def test_segments_are_learned_from_together_and_never_joined():
-    pieces = [segment_of(collect(VEHICLE, seed), slice(100, 260)) for seed in range(5)]
-    learned = identify(flight_of(*pieces))
-    assert learned.nominal.gain == pytest.approx(1 / VEHICLE.mass, rel=0.05)
-    assert learned.held_out.error < 0.15
+def test_two_axes_in_different_winds_give_one_model():
+    learned = learn(blind(sideways(0, wind=1.0)), blind(sideways(1, wind=-0.6)))
+    model = learned.nominal
+    assert (model.gain, model.drag, model.hover) == pytest.approx((1.0, DRAG, -0.2), abs=0.03)
+    assert model.latency == pytest.approx(LAG + DELAY, abs=0.01)
+    assert learned.held_out.explained(model.speed_noise) > 0.98
 
 
-def test_resamples_cover_the_truth():
-    misses = []
-    for seed in range(6):
-        learned = identify(flight_of(segment_of(collect(VEHICLE, seed, snr_db=20))))
-        misses.append((learned.nominal.gain * VEHICLE.mass - 1) / learned.gain_spread)
-    assert 0.3 < np.sqrt(np.mean(np.square(misses))) < 2.5
+def test_a_measured_actuation_fixes_the_lag_that_a_noisy_speed_hides():
+    series = sideways(2, noise=0.2)
+    learned, without = learn(series), learn(blind(series))
+    assert (learned.nominal.lag, learned.nominal.delay) == pytest.approx((LAG, DELAY), abs=0.003)
+    assert learned.latency_spread < 0.7 * without.latency_spread
 
 
-@pytest.mark.parametrize(
-    ("change", "words"),
-    [
-        (lambda s: replace(s, command=np.full(801, 19.0), cos_tilt=np.ones(801)), "never changes"),
-        (lambda s: Segment(*(x[:120] for x in (s.t, s.z, s.vz, s.command, s.cos_tilt))), "20 s"),
-    ],
-)
-def test_useless_flights_are_refused(change, words):
-    with pytest.raises(DataError, match=words):
-        identify(flight_of(change(segment_of(collect(VEHICLE)))))
+def test_an_estimate_that_is_late_counts_and_one_that_seems_early_does_not():
+    series = sideways(0)
+    slow = replace(series, speed=late(series.speed, 3), position=late(series.position, 3))
+    assert learn(slow).nominal.latency == pytest.approx(LAG + DELAY + 0.06, abs=0.01)
+    early = replace(series, command=late(series.command, 1), actuation=late(series.actuation, 1))
+    assert learn(blind(early)).nominal.latency < LAG + DELAY - 0.012
+    assert learn(early).nominal.latency == pytest.approx(LAG + DELAY, abs=0.003)
 
 
-def random_flight(length):
-    t, z, vz, command = np.random.default_rng(0).random((4, length))
-    return flight_of(Segment(t, z, vz, command, np.ones(length)))
+def test_an_accelerometer_corrects_the_gain_unless_it_is_broken():
+    series = blind(sideways(0, noise=0.0))
+    biased = np.append(np.diff(series.speed), 0.0) / DT + 0.3
+    distorted = replace(series, speed=0.85 * series.speed, acceleration=biased)
+    learned = learn(distorted)
+    assert learned.nominal.gain == pytest.approx(1.0, abs=0.02)
+    assert learned.gain_spread > 0.07
+    upside_down = replace(distorted, acceleration=-biased)
+    assert learn(upside_down).nominal.gain == pytest.approx(0.85, abs=0.02)
 
 
-def test_gram_matrices_equal_those_of_the_whole_filtered_hankel_matrix():
-    flight = random_flight(5000)
-    layout, segment = lay_out(flight), flight.segments[0]
-    u = (segment.command - layout.centre) / layout.scale
-    rows = [
-        [*segment.vz[k + 1 - np.arange(layout.speeds)], *u[k - np.arange(layout.commands)], 1.0]
-        for k in range(layout.commands - 1, 4999)
-    ]
-    filtered = lfilter([1.0], [1.0, -0.9], rows, axis=0)
-    grams = block_grams(flight, layout, 0.9)
-    np.testing.assert_allclose(grams.sum(axis=0), filtered.T @ filtered, atol=1e-6)
+def test_clean_data_leave_little_uncertainty_and_commands_of_unknown_kind_more():
+    recording = Recording((blind(sideways(0, noise=0.002)),), DT)
+    known, unknown = (identify_axis(replace(recording, point_sampled=p)) for p in (False, None))
+    assert known.gain_spread < 0.01
+    assert known.latency_spread < 0.003
+    assert 2.0 * unknown.latency_spread > 0.5 * DT
+
+
+def test_the_fit_finds_the_minimum_that_scipy_finds():
+    recording = Recording((sideways(3),), DT)
+    layout = lay_out(recording)
+    gram, rows = block_grams(recording, layout, 0.9).sum(axis=0), block_edges(recording, layout)[-1]
+    start = np.append(regression.first_guess(layout, gram), 0.0)
+    _, error = regression.fit(layout, gram, rows, start)
+    values, vectors = np.linalg.eigh(gram)
+    root = (vectors * np.sqrt(values.clip(0))).T
+    best = least_squares(lambda x: root @ regression.residual_weights(layout, x), start)
+    assert error == pytest.approx(2 * best.cost / rows, rel=1e-4)
+
+
+def random_recording(*lengths):
+    rng = np.random.default_rng(0)
+    return Recording(tuple(Series(*rng.random((3, length))) for length in lengths), 0.025)
+
+
+def test_gram_matrices_and_sums_equal_those_of_the_whole_hankel_matrices():
+    recording = random_recording(5000, 30, 300)
+    layout, hankels = lay_out(recording), []
+    for series in recording.series[::2]:
+        u, v = (series.command - layout.centre) / layout.scale, series.speed
+        k = np.arange(layout.commands - 1, len(v) - 1)[:, None]
+        columns = v[k + 1 - np.arange(layout.speeds)], u[k - np.arange(layout.commands)], k**0
+        hankels.append(np.hstack(columns))
+    filtered = np.vstack([lfilter([1.0], [1.0, -0.9], rows, axis=0) for rows in hankels])
+    cuts = block_edges(recording, layout)[1:-1].astype(int)
+    grams = [part.T @ part for part in np.split(filtered, cuts)]
+    sums = [part.sum(axis=0) for part in np.split(np.vstack(hankels), cuts)]
+    np.testing.assert_allclose(block_grams(recording, layout, 0.9), grams, atol=1e-6)
+    np.testing.assert_allclose(block_sums(recording, layout), sums, atol=1e-8)
 
 
 def test_the_data_matrix_takes_no_more_memory_for_a_longer_flight():
     peaks = []
-    for flight in (random_flight(10_000), random_flight(80_000)):
-        layout = lay_out(flight)
+    for recording in (random_recording(10_000), random_recording(80_000)):
+        layout = lay_out(recording)
         tracemalloc.start()
-        block_grams(flight, layout, 0.9)
+        block_grams(recording, layout, 0.9)
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[1] < 1.1 * peaks[0]
 
 
-def test_rotors_that_lag_in_speed_do_not_make_a_jittery_flight_look_heavy():
-    rng, rows = np.random.default_rng(0), []
-    z, vz, rotor = 2.0, 0.0, np.sqrt(9.81)
-    for k in range(800):
-        seen = z + rng.normal(0, 0.05), vz + rng.normal(0, 0.02)
-        thrust = np.clip(9.81 + 6 * (rng.uniform(0, 4) - seen[0]) - 4 * seen[1], 0, 20)
-        rows.append((k / 40, *seen, thrust, 1.0))
-        for _ in range(25):
-            rotor += (np.sqrt(thrust) - rotor) * 1e-3 / 0.07
-            z, vz = z + 1e-3 * vz, vz + 1e-3 * (rotor**2 - 9.81)
-    segment = Segment(*np.array(rows).T)
-    found = identify(flight_of(segment)).nominal
-    assert segment.command.mean() > 1.08 * 9.81
-    assert (found.gain, found.hover) == pytest.approx((1.0, 9.81), rel=0.03)
+def test_drift_is_the_wander_of_the_position_and_neither_noise_nor_a_smoothed_speed():
+    def drift(series, noise=0.0):
+        return measure_drift(Recording((series,), DT), (noise, noise))
+
+    clean = sideways(0, noise=0.0)
+    assert drift(sideways(0, noise=0.07), 0.07) == Drift()
+    assert drift(replace(clean, speed=late(clean.speed, 2))) == Drift()
+
+    pole = np.exp(-DT / 2.0)
+    kicks = np.random.default_rng(0).normal(0, 0.2 * np.sqrt(1 - pole**2), 100_000)
+    wander = lfilter([1.0], [1.0, -pole], kicks)
+    found = drift(Series(wander, 0 * wander, wander))
+    assert found.position == pytest.approx(0.2, rel=0.2)
+    assert found.time == pytest.approx(2.0, rel=0.3)
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_a_drifting_disturbance_leaves_every_resampled_hover_thrust_near_the_mean(seed):
-    rng, rows = np.random.default_rng(seed), []
-    z, vz, drift = 2.0, 0.0, 0.0
-    for k, setpoint in enumerate(np.repeat(rng.uniform(1, 3, 20), 40)):
-        thrust = 9.81 + 3 * (setpoint - z) - 3 * vz
-        rows.append((k / 40, z, vz, thrust, 1.0))
-        drift += rng.normal(0, 0.005)
-        z, vz = z + vz / 40, vz + (thrust - 9.81 + drift) / 40
-    learned = identify(flight_of(Segment(*np.array(rows).T)))
-    assert [p.hover for p in learned.resamples] == pytest.approx([9.81] * 24, abs=0.3)
+@pytest.mark.parametrize("band", [(0.1, 0.5), (0.5, 2.0)])
+def test_a_late_position_is_equally_late_in_every_band(band):
+    series = sideways(0, noise=0.002)
+    shifted = replace(series, position=late(series.position, 10))
+    found = position_lateness(Recording((shifted,), DT), band)
+    assert (found.seconds, found.amplitude) == pytest.approx((0.2, 1.0), rel=0.1)
+
+
+ODD_SIGNALS = {
+    "zero": lambda x: 0 * x,
+    "tiny": lambda x: 1e-8 * x,
+    "huge": lambda x: 1e11 * x,
+    "one spike": lambda x: 1.0 * (np.arange(len(x)) == 150),
+    "alternating": lambda x: (-1.0) ** np.arange(len(x)),
+    "ramp": lambda x: np.arange(len(x), dtype=float),
+    "not finite": lambda x: np.where(np.arange(len(x)) == 150, np.nan, x),
+}
+
+
+@pytest.mark.parametrize("odd", ODD_SIGNALS)
+@pytest.mark.parametrize("name", ["position", "speed", "command", "actuation"])
+def test_degenerate_signals_give_a_finite_model_or_a_clear_refusal(name, odd):
+    series = sideways(0, seconds=6)
+    spoiled = replace(series, **{name: ODD_SIGNALS[odd](getattr(series, name))})
+    with np.errstate(all="raise", under="ignore"):
+        try:
+            learned = learn(spoiled)
+        except DataError:
+            return
+    assert np.isfinite(
+        [list(vars(m).values()) for m in (learned.nominal, *learned.resamples)]
+    ).all()
+
+
+def test_many_series_that_are_all_too_short_to_forecast_are_refused():
+    with pytest.raises(DataError, match="in one piece"):
+        identify_axis(random_recording(*[55] * 20))

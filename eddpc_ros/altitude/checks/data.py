@@ -117,13 +117,18 @@ def _excitation(flight: FlightData, learned: Identification) -> Check:
         advice += " Logging the thrust at 50 Hz also narrows the lag."
     if _is_climb_rate(flight, learned):
         advice = f"The command is a climb-rate command, not a thrust. {_USE_THE_THROTTLE}"
+    finding = (
+        f"{flight.duration:.0f} s of flight, with speed changes of {motion:.2f} m/s, "
+        f"fix the gain to ±{gain:.1%} and the lag to ±{1e3 * latency:.0f} ms"
+    )
+    if learned.interpolated:
+        finding += ", if the commands are samples of a faster loop (if not, add --commands held)"
     return Check(
         "excitation",
         status,
         "sampled test",
         f"{len(learned.resamples)} bootstrap refits, and what the log cannot show",
-        f"{flight.duration:.0f} s of flight, with speed changes of {motion:.2f} m/s, "
-        f"fix the gain to ±{gain:.1%} and the lag to ±{1e3 * latency:.0f} ms",
+        finding,
         "" if status == "pass" else advice,
         {
             "seconds": flight.duration,
