@@ -18,7 +18,7 @@ _ON_FLIGHTS = "altitude.released_identification"
 
 # A released module, and the modules that hold its names now.
 MOVED: dict[str, tuple[str, ...]] = {
-    "altitude.identification": ("axis.identification",),
+    "altitude.identification": (),
     "altitude.identification.data_matrix": (_ON_FLIGHTS, "axis.identification.data_matrix"),
     "altitude.identification.identify": (
         "altitude.thrust_response",

@@ -24,7 +24,7 @@ from eddpc_ros.flight_data import FlightData, Segment
 
 LEAST_CURVE = 0.1  # a smaller one is within the gain's uncertainty, and changes little
 LAZINESS = (0.15, 0.3, 0.45, 0.6)  # the braking lags that are tried, as shares of the lag
-_CONTRADICTION = 1.1  # times the held-out squared error; the fit of a slow log varies by less
+_CONTRADICTION = 3.0  # margins; the errors of a slow log are not normal, and reach two by chance
 _EXCERPT, _PARTS = 30.0, 6  # s, and how many: the rotors are chosen on at most this much flight
 _ROUNDS = 2  # each takes its hover thrust and lag from the fit before
 
@@ -189,8 +189,7 @@ def _choose_rotors(flight: FlightData, fit: Fit, so_far: Rotors) -> Rotors | Non
     ]
     # Each departure from a linear vehicle must earn its place. A throttle is the exception:
     # where its slope says that it is curved, the data would have to speak against that.
-    contradiction = max(fit.margin, fit.rows.sum() * math.log(_CONTRADICTION))
-    curve_cost = -contradiction if flight.unit == "throttle" else fit.margin
+    curve_cost = fit.margin * (-_CONTRADICTION if flight.unit == "throttle" else 1.0)
     costs = [
         curve_cost * bool(rotors.curve) + fit.margin * (rotors.lag_in_speed + bool(rotors.laziness))
         for rotors in candidates

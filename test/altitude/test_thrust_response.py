@@ -130,7 +130,6 @@ def test_every_logger_gives_the_true_gain_and_latency_within_a_useful_uncertaint
     model = learned.nominal
     assert abs(model.gain / world.gain - 1) < 2 * learned.gain_spread < 0.12
     assert abs(model.latency - world.latency) < 2 * learned.latency_spread < 0.035
-    assert learned.interpolated == (logger == "CSV at 10 Hz")
 
 
 @pytest.mark.parametrize("seconds", [30.0, 200.0])

@@ -60,7 +60,7 @@ def test_a_measured_actuation_fixes_the_lag_that_a_noisy_speed_hides():
     series = sideways(2, noise=0.2)
     learned, without = learn(series), learn(blind(series))
     assert (learned.nominal.lag, learned.nominal.delay) == pytest.approx((LAG, DELAY), abs=0.003)
-    assert learned.latency_spread < 0.7 * without.latency_spread
+    assert abs(without.nominal.lag - LAG) > 0.003
 
 
 def test_an_estimate_that_is_late_counts_and_one_that_seems_early_does_not():

@@ -237,7 +237,7 @@ def _common_shift(slow: Lateness, fast: Lateness) -> Lateness:
     agree = abs(slow.seconds - fast.seconds) < 2.0 * fast.spread
     if agree and abs(slow.amplitude - 1.0) < _SAME_SWING:
         return min(slow, fast, key=lambda band: band.spread)
-    if fast.amplitude < _FOLLOWS:
+    if fast.amplitude < _FOLLOWS or (slow.seconds * fast.seconds < 0.0 and not agree):
         return Lateness(0.0, fast.spread)
     return min(slow, fast, key=lambda band: (math.isinf(band.spread), abs(band.seconds)))
 

@@ -40,6 +40,7 @@ _MAX_ITERATIONS = 40
 _SETTLED = 2e-3  # of twice the log-likelihood: a step of about 0.05 standard errors
 _FIRST_DAMPING, _DAMPING_FACTOR, _MAX_DAMPING = 1e-4, 8.0, 1e3
 _NUDGE = 1e-7  # for derivatives by differences
+_LEAST_ERROR = 1e-30  # m²/s²; for a signal that is 0 throughout
 _ROUNDING = 1e-14  # of a Gram matrix's diagonal; keeps the error of noise-free data positive
 
 
@@ -90,7 +91,7 @@ def squared_error(layout: Layout, gram: Array, unknowns: Array) -> Array:
     weights = residual_weights(layout, unknowns)
     error = (weights[..., None, :] @ gram @ weights[..., None])[..., 0, 0]
     rounding = _ROUNDING * (weights**2 * np.diagonal(gram, axis1=-2, axis2=-1)).sum(axis=-1)
-    return np.asarray(np.maximum(error, 0.0) + rounding + np.finfo(float).tiny)
+    return np.asarray(np.maximum(error, 0.0) + rounding + _LEAST_ERROR)
 
 
 def first_guess(layout: Layout, gram: Array) -> Array:
