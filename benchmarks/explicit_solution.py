@@ -23,10 +23,9 @@ from benchmarks.table import Row, duration, timed
 from eddpc_ros.common import silent
 from eddpc_ros.errors import SolverError
 from eddpc_ros.explicit.budget import Budget
-from eddpc_ros.explicit.least_distance import LeastDistance
-from eddpc_ros.explicit.qp import ParametricQP
+from eddpc_ros.explicit.qp import LeastDistance, ParametricQP
 from eddpc_ros.explicit.solve import MAX_REGIONS, MAX_SECONDS, critical_regions, solve_explicit
-from eddpc_ros.explicit.walk import Cell
+from eddpc_ros.explicit.walk import CriticalRegion
 
 
 def measure() -> Iterator[Row]:
@@ -60,9 +59,9 @@ def measure() -> Iterator[Row]:
         )
 
 
-def _regions(qp: ParametricQP) -> tuple[LeastDistance, list[Cell]]:
+def _regions(qp: ParametricQP) -> tuple[LeastDistance, list[CriticalRegion]]:
     problem = LeastDistance.of(qp)
-    return problem, critical_regions(problem, Budget(MAX_REGIONS, MAX_SECONDS, silent)).cells
+    return problem, critical_regions(problem, Budget(MAX_REGIONS, MAX_SECONDS, silent)).regions
 
 
 def _same_partition(problem: LeastDistance, ours: np.ndarray, theirs: Any) -> bool:

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from eddpc_ros.axis.model import AxisModel
 from eddpc_ros.axis.tuning import Tuning
 from eddpc_ros.common import Array, Progress, silent
+from eddpc_ros.design.formulate import formulate_model
+from eddpc_ros.design.problem import Problem
 from eddpc_ros.explicit.qp import AffineMap, ParametricQP
 from eddpc_ros.explicit.solve import solve_explicit
 from eddpc_ros.law.law import Law
@@ -16,6 +18,7 @@ from eddpc_ros.law.law import Law
 BACK_OFF = 0.95  # of each speed limit is planned for; the rest is for noise and a wrong mass
 SLACK_WEIGHT = 400.0  # times the terminal cost's pull towards the speed limit
 BRAKING_TIME = 0.5  # s; the speed allowed towards the lower limit per m/s² of spare command
+_SWAP = [0, 1, 3, 2]  # between the problem's parameter (e, v, h, d) and the law's (e, v, d, h)
 
 
 @dataclass(frozen=True)
@@ -60,58 +63,74 @@ def axis_law(
 def build_qp(
     model: AxisModel, limits: AxisLimits, tuning: Tuning, sample_time: float
 ) -> ParametricQP:
-    """Over net accelerations n(k) and slacks s(k), for the parameter (e, v, d, h):
+    """The QP of `axis_problem`, over the parameter (e, v, d, h).
 
-        minimise    Σ x(k)ᵀQ·x(k) + R·n(k)² + ρ·s(k)², with P for Q at the last step
-        subject to  least ≤ n(k) − d ≤ most                        command, hard
-                    n(k) ≤ acceleration + s(k) / move time         gentleness
+    Its next state is (e, v) one sample later, which is sooner than one move of the plan.
+    """
+    A, B = model.committed_step(tuning.move_time)
+    # The height changes as the error does.
+    with_height = np.block([[A, np.zeros((2, 1))], [A[0] - [1.0, 0.0], 1.0]])
+    qp = formulate_model(axis_problem(limits, tuning), with_height, B[[0, 1, 0]]).qp
+
+    move = replace(qp.first_move, of_parameter=qp.first_move.of_parameter[:, _SWAP])
+    e, v, d, _ = np.eye(4)
+    A, B = model.committed_step(sample_time)
+    next_state = AffineMap(
+        B @ move.of_unknowns, A @ [e, v] + B @ (move.of_parameter + d), np.zeros(2)
+    )
+    return replace(
+        qp,
+        F=qp.F[:, _SWAP],
+        S=qp.S[:, _SWAP],
+        lower=qp.lower[_SWAP],
+        upper=qp.upper[_SWAP],
+        first_move=move,
+        next_state=next_state,
+    )
+
+
+def axis_problem(limits: AxisLimits, tuning: Tuning) -> Problem:
+    """The problem over the states (e, v, h), the command u and the disturbance d at the input:
+
+        minimise    Σ x(k)ᵀQ·x(k) + R·(u(k) + d)² + ρ·s(k)², with P for Q at the last step
+        subject to  least ≤ u(k) ≤ most                            command, hard
+                    u(k) + d ≤ acceleration + s(k) / move time     gentleness
                     −speed_down − s(k) ≤ v(k) ≤ speed_up + s(k)    speed
                     −v(k) ≤ creep + κ·(most + d) + s(k)            speed that can still be braked
                     −v(k) ≤ slope·h(k) + s(k)                      floor
                     v(k) ≤ slope·(room − h(k)) + s(k)              ceiling, if any
 
-    x = (e, v) is the delay-compensated error and speed, d the disturbance and h the height above
-    the floor. Each signal below is the row that gives it from (n, s, e, v, d, h, 1).
+    x = (e, v) is the delay-compensated error and speed, h the height above the floor, and s(k) the
+    slack that the soft limits of a step share, in m/s.
     """
-    count = 2 * tuning.moves
-    *unknowns, e, v, d, h, one = np.eye(count + 5)
-    least, most = limits.least, limits.most
-    lower, upper = _domain(limits, tuning)
-    A, B = model.committed_step(tuning.move_time)
+    # Each limit is a row over (e, v, h, u, d), and its bound.
+    _, v, h, u, d = np.eye(5)
+    hard = [(u, limits.most), (-u, -limits.least)]
+    soft = [
+        ((u + d) * tuning.move_time, limits.acceleration * tuning.move_time),
+        (v, BACK_OFF * limits.speed_up),
+        (-v, BACK_OFF * limits.speed_down),
+        (-v - limits.slope * h, 0.0),
+    ]
+    if limits.creep is not None:
+        soft.append((-v - BRAKING_TIME * d, limits.creep + BRAKING_TIME * limits.most))
+    if limits.room is not None:
+        soft.append((v + limits.slope * h, limits.slope * limits.room))
+    rows = np.array([row for row, _ in hard + soft])
     rho = SLACK_WEIGHT * (abs(tuning.P[0, 1]) + tuning.Q[0, 0] * tuning.move_time)
-
-    x, cost, rows = np.array([e, v]), np.zeros((count + 5, count + 5)), []
-    for k in range(tuning.moves):
-        net, slack = unknowns[k], unknowns[tuning.moves + k] * np.sqrt(tuning.R / rho)
-        x = A @ x + B * net
-        cost += x.T @ (tuning.P if k == tuning.moves - 1 else tuning.Q) @ x
-        cost += tuning.R * np.outer(net, net) + rho * np.outer(slack, slack)
-        speed, height = x[1], h + x[0] - e
-        soft = [
-            (net - limits.acceleration * one) * tuning.move_time,
-            speed - BACK_OFF * limits.speed_up * one,
-            -speed - BACK_OFF * limits.speed_down * one,
-            -speed - limits.slope * height,
-        ]
-        if limits.creep is not None:
-            soft.append(-speed - limits.creep * one - BRAKING_TIME * (most * one + d))
-        if limits.room is not None:
-            soft.append(speed - limits.slope * (limits.room * one - height))
-        rows += [net - d - most * one, least * one - net + d, *(row - slack for row in soft)]
-
-    table, cost = np.array(rows), cost / tuning.R
-    A, B = model.committed_step(sample_time)
-    return ParametricQP(
-        H=cost[:count, :count],
-        F=cost[:count, count:-1],
-        f=cost[:count, -1],
-        G=table[:, :count],
-        w=-table[:, -1],
-        S=-table[:, count:-1],
-        lower=lower,
-        upper=upper,
-        first_move=_affine(np.array([unknowns[0] - d]), count),
-        next_state=_affine(A @ np.array([e, v]) + B * unknowns[0], count),
+    lower, upper = _domain(limits, tuning)
+    return Problem(
+        Q=np.pad(tuning.Q, (0, 1)),
+        R=tuning.R,
+        P=np.pad(tuning.P, (0, 1)),
+        horizon=tuning.moves,
+        Cx=rows[:, :3],
+        Cu=rows[:, 3:4],
+        Cw=rows[:, 4:],
+        d=[bound for _, bound in hard + soft],
+        soft=[np.inf] * len(hard) + [rho] * len(soft),
+        disturbance="input",
+        domain=(lower[_SWAP], upper[_SWAP]),
     )
 
 
@@ -130,7 +149,3 @@ def _domain(limits: AxisLimits, tuning: Tuning) -> tuple[Array, Array]:
         height = limits.room + beyond
     lower = np.array([-error, -speed, -limits.most, -beyond])
     return lower, np.array([error, speed, -limits.least, height])
-
-
-def _affine(rows: Array, count: int) -> AffineMap:
-    return AffineMap(rows[:, :count], rows[:, count:-1], rows[:, -1])

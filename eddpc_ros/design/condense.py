@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.linalg import block_diag, null_space
 
 from eddpc_ros.common import Array
 from eddpc_ros.design.hankel import RANK_TOLERANCE, column_norms
@@ -57,7 +56,7 @@ def condense(
     X = np.hstack([predictor.of_state, predictor.of_inputs, extra]) @ deviations
     U = moves[: m * L]
 
-    cost = X.T @ block_diag(*[problem.Q] * (L - 1), problem.P) @ X
+    cost = X[:-n].T @ np.kron(np.eye(L - 1), problem.Q) @ X[:-n] + X[-n:].T @ problem.P @ X[-n:]
     cost += U.T @ np.kron(np.eye(L), problem.R) @ U
     if penalty is not None:
         cost += (penalty @ deviations).T @ (penalty @ deviations)
@@ -119,8 +118,9 @@ def steady_target(problem: Problem, A: Array, B: Array) -> Array:
             "no steady state holds the reference against the disturbance: track outputs that can "
             "stay at any value, and give a disturbance that the inputs can cancel"
         )
-    free = null_space(equations, RANK_TOLERANCE)
-    for weight in (block_diag(problem.Q, 0 * problem.R), block_diag(0 * problem.Q, problem.R)):
+    _, singular, axes = np.linalg.svd(equations)
+    free = axes[np.count_nonzero(singular > RANK_TOLERANCE * singular[0]) :].T
+    for weight in (np.pad(problem.Q, (0, m)), np.pad(problem.R, (n, 0))):
         weight = weight / columns / columns[:, None]
         curvatures, directions = np.linalg.eigh(free.T @ weight @ free)
         curved = curvatures > RANK_TOLERANCE * np.abs(weight).max()

@@ -12,8 +12,7 @@ from numpy.typing import ArrayLike
 from eddpc_ros.common import Array
 from eddpc_ros.design.arguments import finite_array, positive_number
 from eddpc_ros.design.condense import condense
-from eddpc_ros.design.dataset import Dataset
-from eddpc_ros.design.excitation import checked_windows
+from eddpc_ros.design.dataset import Dataset, checked_windows
 from eddpc_ros.design.paper import least_squares_step, paper_qp
 from eddpc_ros.design.predictor import Predictor
 from eddpc_ros.design.problem import Problem

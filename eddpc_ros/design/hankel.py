@@ -82,6 +82,13 @@ def log_misfit(targets: Array, regressors: Array) -> float:
     return float(2 * np.log(np.maximum(singular, 100 * RANK_TOLERANCE)).sum())
 
 
+def chi_square_bound(freedom: int, chance: float) -> float:
+    """The value that a χ² variable with these degrees of freedom passes with this chance."""
+    from scipy.special import chdtri  # slow to import
+
+    return float(chdtri(freedom, chance))
+
+
 def noise_basis(residuals: Array, targets: Array) -> Array:
     """Orthonormal columns that span the residuals of `targets`, but for what is only rounding."""
     basis, singular, _ = np.linalg.svd(residuals / column_norms(targets), full_matrices=False)

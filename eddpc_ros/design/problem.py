@@ -84,7 +84,7 @@ class Problem:
         is_empty = ~np.hstack([self.Cx, self.Cu, self.Cw, self.Cp]).any(axis=1)
         if np.any(self.d[is_empty] < 0):
             raise InputError("a limit reads 0 <= d with d below 0, so nothing meets it: remove it")
-        self.soft = _slack_weights(soft, self.Cx.any(axis=1), kept)
+        self.soft = _slack_weights(soft, self.Cx, kept)
 
         for name, count in self._further_parameters().items():
             if count and domain is None:
@@ -148,8 +148,9 @@ def _bounds(d: Any, has_matrix: bool) -> Array:
     return bounds
 
 
-def _slack_weights(soft: Any, on_states: np.ndarray, kept: np.ndarray) -> Array:
+def _slack_weights(soft: Any, Cx: Array, kept: np.ndarray) -> Array:
     """ρ for each kept limit: inf where it is hard, and NaN where the plant is to decide it."""
+    on_states = Cx.any(axis=1)
     if soft is None or isinstance(soft, bool | np.bool_):
         return np.where(on_states & bool(soft), np.nan, np.inf)
     rows = list(soft) if np.iterable(soft) else []

@@ -11,12 +11,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import chdtri
 
 from eddpc_ros.common import Array
-from eddpc_ros.design.dataset import Dataset, Windows, side_by_side
-from eddpc_ros.design.excitation import checked_windows
-from eddpc_ros.design.hankel import column_rank, log_misfit, noise_basis, regress
+from eddpc_ros.design.dataset import Dataset, Windows, checked_windows, side_by_side
+from eddpc_ros.design.hankel import chi_square_bound, column_rank, log_misfit, noise_basis, regress
 from eddpc_ros.errors import DataError
 
 MAX_PAST = 20  # samples
@@ -86,7 +84,7 @@ def _check_inputs_act(windows: Windows) -> None:
     states_only = side_by_side(windows.states[:, :-1])
     gained = log_misfit(target, states_only) - log_misfit(target, everything)
     unknowns = everything.shape[1]
-    threshold = chdtri(n * (unknowns - states_only.shape[1]), CHANCE)
+    threshold = chi_square_bound(n * (unknowns - states_only.shape[1]), CHANCE)
     if (windows.count - unknowns) * gained < threshold:
         raise DataError(
             "the inputs have no effect on the states that stands out from the noise: "

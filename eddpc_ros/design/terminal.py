@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.linalg import matrix_balance, solve_discrete_are, solve_discrete_lyapunov
 
 from eddpc_ros.common import Array
 from eddpc_ros.errors import DataError
@@ -21,6 +20,8 @@ def lyapunov_weight(A: Array, Q: Array) -> Array:
 
     Raises DataError if A is not stable, since that cost is then infinite.
     """
+    from scipy.linalg import matrix_balance, solve_discrete_lyapunov  # slow to import
+
     radius = spectral_radius(A)
     if radius >= 1 - _MARGINAL:
         raise DataError(
@@ -35,6 +36,8 @@ def lyapunov_weight(A: Array, Q: Array) -> Array:
 
 def riccati_weight(A: Array, B: Array, Q: Array, R: Array) -> Array:
     """The cost of the unconstrained optimal controller. Raises DataError if it has none."""
+    from scipy.linalg import solve_discrete_are  # slow to import
+
     try:
         return solve_discrete_are(A, B, Q, R)
     except (np.linalg.LinAlgError, ValueError):

@@ -13,12 +13,16 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import chdtri
 
 from eddpc_ros.common import Array
-from eddpc_ros.design.dataset import Dataset, Windows, side_by_side
-from eddpc_ros.design.excitation import checked_windows
-from eddpc_ros.design.hankel import RANK_TOLERANCE, column_norms, log_misfit, regress
+from eddpc_ros.design.dataset import Dataset, Windows, checked_windows, side_by_side
+from eddpc_ros.design.hankel import (
+    RANK_TOLERANCE,
+    chi_square_bound,
+    column_norms,
+    log_misfit,
+    regress,
+)
 from eddpc_ros.errors import DataError
 
 MAX_MISFIT = 0.2  # of a state's change in one step; a shift of one sample gives twice as much
@@ -128,7 +132,7 @@ def _fit(data: Dataset, past: int, constant: bool) -> _Fit:
     noise = _energy(residual - foretold) / (whole.count - instruments.shape[1])
     noise += (RANK_TOLERANCE * column_norms(following)) ** 2
     spare = max(instruments.shape[1] - regressors.shape[1], 1)
-    significant = _energy(foretold) > _NOISE_COLOUR * chdtri(spare, _CHANCE) * noise
+    significant = _energy(foretold) > _NOISE_COLOUR * chi_square_bound(spare, _CHANCE) * noise
 
     first, second = slice(len(halves[0].states)), slice(len(halves[0].states), None)
     confirmed = np.zeros(data.n_states)
@@ -189,7 +193,7 @@ def _lateness(data: Dataset, past: int) -> int:
     step = side_by_side(windows.states[:, past : past + 2])
     told = step @ regress(windows.inputs[:, past + late], step)
     bearing = windows.count * (log_misfit(told, states) - log_misfit(told, history))
-    by_chance = chdtri((past + 1) * data.n_inputs**2, _CHANCE)
+    by_chance = chi_square_bound((past + 1) * data.n_inputs**2, _CHANCE)
     return late if bearing < by_chance and _shifted_misfit(data, past, late) == 0 else 0
 
 

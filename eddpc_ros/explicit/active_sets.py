@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eddpc_ros.common import Array
-from eddpc_ros.explicit.least_distance import LeastDistance
+from eddpc_ros.explicit.qp import LeastDistance
 
 ActiveSet = tuple[int, ...]
 

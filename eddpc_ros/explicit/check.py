@@ -10,10 +10,11 @@ import numpy as np
 from eddpc_ros.common import Array
 from eddpc_ros.errors import OutsideDomain
 from eddpc_ros.explicit.budget import Budget
-from eddpc_ros.explicit.least_distance import LeastDistance
 from eddpc_ros.explicit.online import solve_at
-from eddpc_ros.explicit.qp import ParametricQP
-from eddpc_ros.explicit.walk import Cell
+from eddpc_ros.explicit.polytopes import heights
+from eddpc_ros.explicit.qp import LeastDistance, ParametricQP
+from eddpc_ros.explicit.slivers import Sliver
+from eddpc_ros.explicit.walk import CriticalRegion
 from eddpc_ros.law.law import Law
 from eddpc_ros.law.region import TOLERANCE
 
@@ -32,13 +33,13 @@ class Disagreement:
     description: str
 
 
-def sample_points(cells: Sequence[Cell]) -> Array:
+def sample_points(regions: Sequence[CriticalRegion]) -> Array:
     """Every region's centre, points on and just past facets, and points all over the cube."""
     generator = np.random.default_rng(0)
-    centres = np.array([cell.centre for cell in cells])
-    on_facets = np.vstack([cell.facet_centres for cell in cells])
-    normals = np.vstack([cell.facets[:, :-1] for cell in cells])
-    chosen = generator.permutation(len(normals))[: max(_SAMPLES, len(cells))]
+    centres = np.array([region.centre for region in regions])
+    on_facets = np.vstack([region.facet_centres for region in regions])
+    normals = np.vstack([region.facets[:, :-1] for region in regions])
+    chosen = generator.permutation(len(normals))[: max(_SAMPLES, len(regions))]
     past_facets = on_facets[chosen] + _STEP * normals[chosen]
     spread = generator.uniform(-1.2, 1.2, (_SAMPLES, centres.shape[1]))  # some land on the faces
     return np.vstack([centres, on_facets[chosen], past_facets, spread]).clip(-1.0, 1.0)
@@ -51,8 +52,12 @@ def disagreements(
     points: Array,
     tolerance: float,
     budget: Budget,
+    slivers: Sequence[Sliver] = (),
 ) -> list[Disagreement]:
-    """The points at which the law's input, or its having one, is not the online solver's."""
+    """The points at which the law's input, or its having one, is not the online solver's.
+
+    In each of the absorbed `slivers` the law may be off by the error that is known of it.
+    """
     states = (points @ problem.X[:, :-1] + problem.X[:, -1]).clip(law.lower, law.upper)
     explicit = np.array([_answer(law, state) for state in states.tolist()])
     steps = []
@@ -62,8 +67,13 @@ def disagreements(
     online = np.vstack(steps)
     allowed = _ACCURACY * np.nan_to_num(np.abs(online)).max(axis=0) + _rounding(qp, problem)
 
-    def differ(first: Array, second: Array) -> np.ndarray:
-        apart = (np.abs(first - second) > allowed) | (np.isnan(first) != np.isnan(second))
+    excused = np.zeros(online.shape)
+    for sliver in slivers:
+        within = (heights(sliver.facets, points[:, None]) <= 10 * tolerance).all(axis=1)
+        excused[within] = np.maximum(excused[within], sliver.error)
+
+    def differ(first: Array, second: Array, excused: Array) -> np.ndarray:
+        apart = (np.abs(first - second) > allowed + excused) | (np.isnan(first) != np.isnan(second))
         return apart.any(axis=-1)
 
     def explained(index: int) -> bool:
@@ -75,7 +85,7 @@ def disagreements(
         if np.isnan(explicit[index, 0]) or not len(feasible):
             return np.isnan(explicit[index, 0]) and len(feasible) < len(nearby)
         closest = explicit[index].clip(feasible.min(axis=0), feasible.max(axis=0))
-        return not differ(explicit[index], closest)
+        return not differ(explicit[index], closest, excused[index])
 
     return [
         Disagreement(
@@ -83,7 +93,7 @@ def disagreements(
             f"at {states[i].tolist()} it gives {_describe(explicit[i])} "
             f"and the QP {_describe(online[i])}",
         )
-        for i in np.flatnonzero(differ(explicit, online)).tolist()
+        for i in np.flatnonzero(differ(explicit, online, excused)).tolist()
         if not explained(i)
     ]
 

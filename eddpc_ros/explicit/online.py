@@ -1,66 +1,106 @@
-"""Solve the QP at one state, with no use of its regions: the reference for an explicit law."""
+"""Solve the QP at many states at once, with no use of its regions.
+
+This is Goldfarb and Idnani's dual active-set method. It starts from the unconstrained optimum and
+takes in the most violated constraint, dropping any whose multiplier would turn negative on the way.
+Every step factors the active rows anew, so that rounding does not build up.
+"""
 
 from __future__ import annotations
 
-import contextlib
-
 import numpy as np
-import scipy
-from numpy.typing import ArrayLike
-from scipy.optimize import lsq_linear, nnls
 
 from eddpc_ros.common import Array
 from eddpc_ros.explicit.active_sets import DEPENDENT
-from eddpc_ros.explicit.least_distance import LeastDistance
-from eddpc_ros.explicit.qp import ParametricQP
+from eddpc_ros.explicit.polytopes import NONE
+from eddpc_ros.explicit.qp import LeastDistance
 
-_ROUNDING = 1e-13
-# These releases solve the normal equations, which fails on nearly parallel constraints.
-_NNLS_IS_ACCURATE = not scipy.__version__.startswith(("1.12.", "1.13.", "1.14."))
-
-
-def solve_online(qp: ParametricQP, x: ArrayLike) -> Array | None:
-    """The minimiser z at state `x`, or None where the constraints cannot be met."""
-    problem = LeastDistance.of(qp)
-    theta = np.append(problem.to_cube(np.asarray(x, float)), 1.0)
-    v = solve_at(problem, theta[None, :-1])[0][0]
-    return None if np.isnan(v).any() else problem.Z @ v + problem.Z0 @ theta
+_ROUNDING = 1e-13  # relative to the terms of a constraint
+_STEPS_PER_CONSTRAINT = 10  # far more than a problem takes that is not cycling
 
 
 def solve_at(problem: LeastDistance, points: Array) -> tuple[Array, np.ndarray]:
-    """For each y, the shortest v with Mv ≤ Dθ (NaN if there is none), and its active rows.
+    """The shortest v with Mv ≤ Dθ at each point.
 
-    With d = Dθ, the w ≥ 0 that minimises ‖Mᵀw‖² + (dᵀw + 1)² gives v = -Mᵀw / (dᵀw + 1), and the
-    minimum is zero exactly if the constraints contradict each other.
+    Args:
+        problem: the QP.
+        points: the y of each state, of shape (count, parameters).
+
+    Returns:
+        v for each point, NaN where there is none; and a mask of its active constraints.
     """
-    M, C, thetas = problem.M, problem.conditions, np.column_stack([points, np.ones(len(points))])
-    rounding = _ROUNDING * np.abs(problem.D).sum(axis=1)
-    d = thetas @ problem.D.T
-    scales = -d.min(axis=1, keepdims=True, initial=0.0)
+    M, C = problem.M, problem.conditions
+    thetas = np.column_stack([points, np.ones(len(points))])
     allowed = (thetas @ C.T >= -_ROUNDING * np.abs(C).sum(axis=1)).all(axis=1)
-    weights, relaxed = np.zeros(d.shape), (d + rounding / 10) / np.where(scales > 0, scales, 1.0)
-    matrix, target = np.vstack([M.T, np.zeros(len(M))]), -np.eye(M.shape[1] + 1)[-1]
-    for index in np.flatnonzero(allowed & (relaxed < 0).any(axis=1)).tolist():
-        matrix[-1] = relaxed[index]
-        weights[index] = _nonnegative_least_squares(matrix, target)
-    residuals = np.maximum((relaxed * weights).sum(axis=1, keepdims=True) + 1.0, 1e-30)
-    v, active = -weights @ M * scales / residuals, weights > 0
+    solutions = np.full((len(points), M.shape[1]), np.nan)
+    masks = np.zeros((len(points), len(M) + 1), bool)
 
-    def misses(v: Array, slack: Array) -> np.ndarray:
-        errors = v @ M.T - d
-        return (np.where(active, np.abs(errors), errors) > rounding + slack).any(axis=1)
+    # The last axis counts the open points. `NONE` picks a last row 0·v ≤ 0, for an empty slot.
+    number = np.flatnonzero(allowed)
+    rows = np.vstack([M, np.zeros(M.shape[1])])
+    limits = np.vstack([problem.D @ thetas[number].T, np.zeros(len(number))])
+    rounding = _ROUNDING * np.append(np.abs(problem.D).sum(axis=1), 0.0)[:, None]
+    active, entering = np.full((1, len(number)), NONE), np.full(len(number), NONE)
+    excused = np.zeros(limits.shape, bool)
+    for _ in range(_STEPS_PER_CONSTRAINT * len(rows)):
+        each = np.arange(len(number))
+        basis, inverse = _factor(rows.T[:, active].transpose(1, 0, 2), active == NONE)
+        coordinates = np.einsum("jkp,jp->kp", inverse, limits[active, each])
+        v = np.einsum("knp,kp->np", basis, coordinates)
+        noise = rounding + _ROUNDING * np.abs(v).sum(axis=0)
+        excess = rows @ v - limits - noise
+        excess[active, each] = excess[excused] = excess[-1] = -np.inf
+        entering = np.where(entering == NONE, excess.argmax(axis=0), entering)
+        solved = excess.max(axis=0) <= 0.0
+        solutions[number[solved]] = v[:, solved].T
+        masks[number[solved], active[:, solved]] = True
 
-    for index in np.flatnonzero(allowed & misses(v, _ROUNDING * scales)).tolist():
-        # The formula loses digits where v is long.
-        v[index] = np.linalg.lstsq(M[active[index]], d[index, active[index]], rcond=DEPENDENT)[0]
-    v[~allowed | misses(v, _ROUNDING * np.linalg.norm(v, axis=1, keepdims=True))] = np.nan
-    return v, active
+        # As the entering row's multiplier t grows, v moves by -t·normal and the others by -t·rates.
+        shares, normal = _project(basis, rows[entering].T.copy())
+        rates = np.einsum("kjp,jp->kp", inverse, shares)
+        multipliers = -np.einsum("kjp,jp->kp", inverse, coordinates)
+        squared = np.einsum("np,np->p", normal, normal)
+        free = squared > DEPENDENT**2
+        violation = excess[entering, each]
+        to_meet = np.where(free, violation / np.where(free, squared, 1.0), np.inf)
+        falling = rates > np.where(free, 0.0, DEPENDENT)
+        to_zero = np.where(falling, multipliers / np.where(falling, rates, 1.0), np.inf)
+        # A combination of the active rows has their rounding too.
+        is_noise = ~free & (violation <= (np.abs(rates) * noise[active, each]).sum(axis=0))
+        dropping = ~solved & ~is_noise & (to_zero.min(axis=0) < to_meet)
+        adding = ~solved & ~dropping & free
+
+        active[to_zero.argmin(axis=0)[dropping], dropping] = NONE
+        if np.any(adding & (active != NONE).all(axis=0)):
+            active = np.vstack([active, np.full(len(number), NONE)])
+        active[active.argmin(axis=0)[adding], adding] = entering[adding]
+        excused[:, dropping | adding] = False
+        excused[entering[is_noise], is_noise] = True
+        entering[~dropping] = NONE
+        still_open = np.flatnonzero(dropping | adding | (is_noise & ~solved))
+        if not len(still_open):
+            break
+        number, entering, active, limits, excused = (
+            array.take(still_open, axis=-1) for array in (number, entering, active, limits, excused)
+        )
+    return solutions, masks[:, :-1]
 
 
-def _nonnegative_least_squares(matrix: Array, target: Array) -> Array:
-    steps = 30 * matrix.shape[1]
-    if _NNLS_IS_ACCURATE:
-        with contextlib.suppress(RuntimeError):
-            return nnls(matrix, target, maxiter=steps)[0]
-    slower = lsq_linear(matrix, target, (0.0, np.inf), "bvls", tol=1e-15, max_iter=steps)
-    return np.where(slower.active_mask == 0, slower.x, 0.0)
+def _factor(rows: Array, empty: np.ndarray) -> tuple[Array, Array]:
+    """Q and R⁻¹ with rows = RᵀQ for each point, by Gram and Schmidt. An empty slot gives zeros."""
+    slots, _, count = rows.shape
+    basis, inverse = np.empty(rows.shape), np.zeros((slots, slots, count))
+    for slot in range(slots):
+        shares, normal = _project(basis[:slot], rows[slot])
+        scale = ~empty[slot] / np.sqrt(np.einsum("np,np->p", normal, normal) + empty[slot])
+        basis[slot] = normal * scale
+        inverse[:slot, slot] = -np.einsum("kjp,jp->kp", inverse[:slot, :slot], shares) * scale
+        inverse[slot, slot] = scale
+    return basis, inverse
+
+
+def _project(basis: Array, row: Array) -> tuple[Array, Array]:
+    """A row's coordinates in the basis, and the rest of it. A second pass removes the rounding."""
+    first = np.einsum("knp,np->kp", basis, row)
+    rest = row - np.einsum("knp,kp->np", basis, first)
+    second = np.einsum("knp,np->kp", basis, rest)
+    return first + second, rest - np.einsum("knp,kp->np", basis, second)

@@ -3,25 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import linprog
 
 from eddpc_ros.common import Array, Progress, silent
 from eddpc_ros.errors import InputError, SolverError
 from eddpc_ros.explicit.active_sets import ActiveSet
 from eddpc_ros.explicit.budget import Budget
 from eddpc_ros.explicit.check import disagreements, sample_points
-from eddpc_ros.explicit.least_distance import LeastDistance
-from eddpc_ros.explicit.merge import label_maps, merge_cells
 from eddpc_ros.explicit.online import solve_at
+from eddpc_ros.explicit.partition import label_maps, merge_regions
 from eddpc_ros.explicit.polytopes import NONE
-from eddpc_ros.explicit.qp import ParametricQP
+from eddpc_ros.explicit.qp import LeastDistance, ParametricQP
 from eddpc_ros.explicit.search_tree import build_tree
-from eddpc_ros.explicit.walk import Cell, Walk
+from eddpc_ros.explicit.slivers import NO_WIDTH, Sliver, find_slivers
+from eddpc_ros.explicit.walk import CriticalRegion, Walk
 from eddpc_ros.law.law import Law
 from eddpc_ros.law.region import TOLERANCE, Region
+from eddpc_ros.law.tree import OUTSIDE, Tree, leaf
 
 MAX_REGIONS = 20_000
 MAX_SECONDS = 120.0
@@ -38,16 +37,27 @@ def solve_explicit(
 ) -> Law:
     """The law that gives the QP's first move at every feasible state of its domain.
 
-    `max_regions` counts regions before merging. Raises `ProblemTooLarge` past either cap,
-    `InputError` if the feasible states have no volume, and `SolverError` if the law and an online
-    solver disagree at any sampled state.
+    Args:
+        qp: the problem, and the box of states to solve it for.
+        max_regions: the most critical regions, counted before merging.
+        max_seconds: the most time to take.
+        progress: called with a short line about once a second.
+
+    Returns:
+        The law. It is exact but in the regions of no width, which their neighbours absorb.
+
+    Raises:
+        ProblemTooLarge: a cap was passed.
+        InputError: the QP is not strictly convex, or its feasible states have no volume.
+        SolverError: the law and an online solver disagree at a sampled state.
     """
     problem, budget = LeastDistance.of(qp), Budget(max_regions, max_seconds, progress)
     walk = critical_regions(problem, budget)
     tolerance = TOLERANCE
     while True:
-        law = _assemble(qp, problem, walk.cells, tolerance, budget)
-        wrong = disagreements(law, qp, problem, sample_points(walk.cells), tolerance, budget)
+        law, slivers = _assemble(qp, problem, walk.regions, tolerance, budget)
+        points = sample_points(walk.regions)
+        wrong = disagreements(law, qp, problem, points, tolerance, budget, slivers)
         if not wrong:
             return law
         if walk.explore(_active_sets(problem, np.array([each.point for each in wrong]))):
@@ -67,7 +77,7 @@ def critical_regions(problem: LeastDistance, budget: Budget) -> Walk:
     scattered = np.random.default_rng(0).uniform(-1.0, 1.0, (_STARTS, size))
     if not walk.explore([(), *_active_sets(problem, scattered)]):
         walk.explore(_active_sets(problem, _deepest_point(problem) + 1e-8 * scattered))
-    if not walk.cells:
+    if not walk.regions:
         raise InputError(
             "the constraints cannot be met on any part of the domain with volume: "
             "loosen them or move the domain"
@@ -84,6 +94,8 @@ def _active_sets(problem: LeastDistance, points: Array) -> Iterator[ActiveSet]:
 
 def _deepest_point(problem: LeastDistance) -> Array:
     """The y that meets the constraints by the widest margin, for when few states are feasible."""
+    from scipy.optimize import linprog  # slow to import, and rarely needed
+
     size, unknowns = len(problem.X), problem.M.shape[1]
     faces = np.column_stack([np.vstack([np.eye(size), -np.eye(size)]), np.ones(2 * size)])
     limits = np.vstack([problem.limits, problem.conditions, faces])
@@ -99,23 +111,52 @@ def _deepest_point(problem: LeastDistance) -> Array:
 def _assemble(
     qp: ParametricQP,
     problem: LeastDistance,
-    cells: Sequence[Cell],
+    critical: Sequence[CriticalRegion],
     tolerance: float,
     budget: Budget,
-) -> Law:
-    solutions = np.array([cell.solution for cell in cells])
-    moves, loops = (problem.output(value, solutions) for value in (qp.first_move, qp.next_state))
-    tiling = merge_cells(cells, label_maps(moves), tolerance, budget)
-    planes, loop_labels = problem.planes_in_state(tiling.planes), label_maps(loops).tolist()
-    (gains, offsets), (A, f) = problem.affine_in_state(moves), problem.affine_in_state(loops)
+) -> tuple[Law, list[Sliver]]:
+    solutions = np.array([region.solution for region in critical])
+    moves = problem.output(qp.first_move, solutions)
+    loops = problem.output(qp.next_state, solutions)
+    partition = merge_regions(critical, label_maps(moves), tolerance, budget)
+    radii = np.array([region.radius for region in critical])
+    widest = [max(parts, key=radii.__getitem__) for parts in partition.parts]
+    centres = np.array([critical[part].centre for part in widest])
+    slivers = find_slivers(partition, moves[widest], centres, radii[widest])
+
+    # The tree is built on the exact partition. Only then do slivers give way to their hosts.
+    parts, standing_in = list(partition.parts), np.arange(len(widest))
+    real = partition.facets != NONE
+    overhangs = np.zeros(real.shape)
+    for sliver in slivers:
+        parts[sliver.region] = parts[sliver.host]
+        if sliver.overhang is not None:
+            standing_in[sliver.region] = sliver.host
+            own = sliver.host, real[sliver.host]
+            overhangs[own] = np.maximum(overhangs[own], sliver.overhang)
+    kept, numbers = np.unique(standing_in, return_inverse=True)
+
+    rows = partition.planes[partition.facets[real]]
+    rows[:, -1] += overhangs[real]
+    facets = np.split(problem.planes_in_state(rows), np.cumsum(real.sum(axis=1)))
+    gains, offsets = problem.affine_in_state(moves)
+    A, f = problem.affine_in_state(loops)
+    loop_labels = label_maps(loops).tolist()
     regions = []
-    for facets, parts in zip(tiling.facets, tiling.cells, strict=True):
-        rows, first = planes[facets[facets != NONE]], parts[0]
-        distinct = {loop_labels[cell]: cell for cell in parts}.values()
-        closed_loops = tuple((A[cell], f[cell]) for cell in distinct)
-        regions.append(
-            Region(rows[:, :-1], rows[:, -1], gains[first], offsets[first], closed_loops)
-        )
-    tree = build_tree(tiling, budget)
-    tree = replace(tree, planes=problem.planes_in_state(tree.planes))
-    return Law(regions, qp.lower, qp.upper, tree=tree)
+    for index in kept.tolist():
+        wide = [part for part in parts[index] if radii[part] >= NO_WIDTH] or parts[index]
+        distinct = {loop_labels[part]: part for part in wide}.values()
+        closed_loops = tuple((A[part], f[part]) for part in distinct)
+        H, k, first = facets[index][:, :-1], facets[index][:, -1], parts[index][0]
+        regions.append(Region(H, k, gains[first], offsets[first], closed_loops))
+    tree = _renumbered(build_tree(partition, budget), numbers, problem)
+    return Law(regions, qp.lower, qp.upper, tree=tree), slivers
+
+
+def _renumbered(tree: Tree, numbers: np.ndarray, problem: LeastDistance) -> Tree:
+    """The tree over the law's states, ending in region `numbers[i]` where it ended in region i."""
+    links = np.append(tree.nodes[:, 1:], tree.root)
+    ends = links < OUTSIDE
+    links[ends] = leaf(numbers[leaf(links[ends])])
+    nodes = np.column_stack([tree.nodes[:, 0], links[:-1].reshape(-1, 2)])
+    return Tree(problem.planes_in_state(tree.planes), nodes, int(links[-1]))

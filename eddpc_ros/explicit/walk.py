@@ -1,6 +1,9 @@
 """Find every critical region by crossing the facets of those already found.
 
-A cell that is flat, or too thin to keep, is crossed like any other. That is what carries the walk
+The neighbour across a facet follows from the active set, as in Tøndel, Johansen and Bemporad's
+algorithm for multi-parametric QPs. Here a whole wave of regions is worked out at once.
+
+A region that is flat, or too thin to keep, is crossed like any other. That is what carries the walk
 over a facet on which several constraints change at once.
 """
 
@@ -14,8 +17,8 @@ import numpy as np
 from eddpc_ros.common import Array
 from eddpc_ros.explicit.active_sets import ActiveSet, Optimality, optimality
 from eddpc_ros.explicit.budget import Budget
-from eddpc_ros.explicit.least_distance import LeastDistance
 from eddpc_ros.explicit.polytopes import NONE, facet_balls, heights, inner_balls
+from eddpc_ros.explicit.qp import LeastDistance
 from eddpc_ros.law.region import TOLERANCE
 
 _THINNEST_REGION = TOLERANCE / 5  # radius; the neighbours' tolerance covers thinner ones
@@ -24,35 +27,36 @@ _ROW_PAIRS_PER_STEP = 500_000  # bounds memory, and the time between looks at th
 
 
 @dataclass(frozen=True, eq=False)
-class Cell:
-    """A critical region: its facets in y, a point on each, its centre, and v as a map of θ."""
+class CriticalRegion:
+    """A critical region: its facets in y, a point on each, its largest ball, v as a map of θ."""
 
     facets: Array
     facet_centres: Array
     centre: Array
+    radius: float
     solution: Array
 
 
 class Walk:
-    """The regions reached so far, in `cells`."""
+    """The regions reached so far, in `regions`."""
 
     def __init__(self, problem: LeastDistance, budget: Budget) -> None:
         self._problem, self._budget = problem, budget
         self._seen: set[ActiveSet] = set()
         self._waiting: list[ActiveSet] = []
-        self.cells: list[Cell] = []
+        self.regions: list[CriticalRegion] = []
 
     def explore(self, starts: Iterable[ActiveSet]) -> int:
         """Add all that can be reached from `starts`, and return how many regions were new."""
-        known = len(self.cells)
+        known = len(self.regions)
         self._queue(starts)
         rows = len(self._problem.M) + len(self._problem.conditions) + 2 * len(self._problem.X)
         step = 1 + _ROW_PAIRS_PER_STEP // rows**2
         while self._waiting:
             sets, self._waiting = self._waiting[:step], self._waiting[step:]
             self._visit(optimality(self._problem, sets))
-            self._budget.spend("exploring", len(self.cells))
-        return len(self.cells) - known
+            self._budget.spend("exploring", len(self.regions))
+        return len(self.regions) - known
 
     def _queue(self, sets: Iterable[ActiveSet]) -> None:
         for active in sets:
@@ -70,7 +74,7 @@ class Walk:
         reached = possible & (radii >= -TOLERANCE)
         solid = reached & (radii >= _THINNEST_REGION)
 
-        # Only the rows that flatten a flat cell can be facets of it.
+        # Only the rows that flatten a flat region can be facets of it.
         flattening = heights(rows, centres[:, None]) > -10 * TOLERANCE
         owners, columns = np.nonzero(cutting & reached[:, None] & (solid[:, None] | flattening))
         planes = rows[owners, columns]
@@ -88,7 +92,9 @@ class Walk:
         for index in np.flatnonzero(kept):
             own = slice(ends[index], ends[index + 1])
             solution = conditions.solutions[index]
-            self.cells.append(Cell(planes[own], points[own], centres[index], solution))
+            self.regions.append(
+                CriticalRegion(planes[own], points[own], centres[index], radii[index], solution)
+            )
 
 
 def _half_spaces(margins: Array) -> tuple[Array, np.ndarray, np.ndarray]:

@@ -1,7 +1,10 @@
 """Walk the search tree on plain floats, several times faster than numpy can for one state.
 
 The functions are written out for the numbers of parameters and inputs, so that each dot product
-is one expression. Only those two counts shape the source; the law's numbers stay data.
+is one expression. The tree stays data.
+
+A regulator spends most of its time near the origin, in the region where no limit is active, which
+the solver puts first. A state in a box there skips the tree, and gets the very same answer.
 """
 
 from __future__ import annotations
@@ -20,10 +23,14 @@ from eddpc_ros.law.tree import OUTSIDE, Tree, leaf
 
 Lookup = Callable[..., tuple[Any, ...]]
 
+_HOME_MARGIN = 1e-4  # half-widths of the domain within the first region; beyond any overlap
+_MAX_HOME_FACETS = 6  # with more to test, the tree is as quick
 _FLOATS = frozenset({float})
 _SOURCE = """
 def bind(root, {bounds}):
     def lookup({state}):
+        if {at_home}:
+            return 0, {home_inputs}
 {search}
         return region, {inputs}
 
@@ -35,8 +42,11 @@ def bind(root, {bounds}):
             plain = False
         if not plain:
             {state} = as_state(x, {size})
-{search}
         u = empty({count})
+        if {at_home}:
+            {outputs} = {home_inputs}
+            return u
+{search}
         {outputs} = {inputs}
         return u
 
@@ -89,11 +99,42 @@ def compile_lookup(
         "as_state": as_state,
         "empty": np.empty,
     }
-    exec(_source(len(lower), len(regions[0].offset)), namespace)
+    exec(_source(regions[0], _home_test(tree, regions[0], lower, upper)), namespace)
     return namespace["bind"](_nest(tree, regions), *lower.tolist(), *upper.tolist())
 
 
-def _source(parameters: int, inputs: int) -> str:
+def _home_test(tree: Tree, region: Region, lower: Array, upper: Array) -> str:
+    """An expression that is true only well within the first region, and cheap to evaluate.
+
+    The box is narrowed on the axes that have 0 near their middle, such as errors and speeds. On the
+    others, such as a height, it spans the domain, and the facets that depend on them are tested.
+    """
+    H, radius = region.H, (upper - lower) / 2
+    k = region.k - _HOME_MARGIN * np.linalg.norm(H * radius, axis=1)
+    centred = np.abs(lower + radius) <= radius / 2
+    room = k - np.maximum(H * lower, H * upper)[:, ~centred].sum(axis=1)
+    demands = np.abs(H[room > 0]) * centred / room[room > 0, None]
+    reach = 1.0 / np.maximum(demands.max(axis=0, initial=0.0), 1.0 / (upper - lower))
+    reach /= max((demands @ reach).max(initial=0.0), 1.0)
+    low = np.where(centred, np.maximum(-reach, lower), lower)
+    high = np.where(centred, np.minimum(reach, upper), upper)
+    tested, middle = room <= 0, (low + high) / 2
+    if tested.sum() > _MAX_HOME_FACETS or tree.follow(middle) != leaf(0):
+        return "False"
+    sides = enumerate(zip(low.tolist(), high.tolist(), strict=True))
+    tests = [f"{least!r} <= x{j} <= {most!r}" for j, (least, most) in sides]
+    facets = zip(H[tested].tolist(), k[tested].tolist(), strict=True)
+    return " and ".join(tests + [f"{_product(normal)} <= {limit!r}" for normal, limit in facets])
+
+
+def _product(row: Sequence[float]) -> str:
+    return " + ".join(f"{value!r} * x{j}" for j, value in enumerate(row))
+
+
+def _source(home: Region, at_home: str) -> str:
+    inputs, parameters = home.gain.shape
+    moves = zip(home.gain.tolist(), home.offset.tolist(), strict=True)
+
     def listed(pattern: str, separator: str = " ") -> str:
         return separator.join(pattern.format(j) for j in range(parameters))
 
@@ -108,6 +149,8 @@ def _source(parameters: int, inputs: int) -> str:
     return _SOURCE.format(
         state=state,
         search=search,
+        at_home=at_home,
+        home_inputs=", ".join(f"{_product(gain)} + {offset!r}" for gain, offset in moves),
         bounds=listed("lower{},") + listed("upper{},"),
         size=parameters,
         all_floats=listed("type(x{}) is float", " and "),

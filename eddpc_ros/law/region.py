@@ -1,4 +1,4 @@
-"""One piece of a piecewise-affine law."""
+"""One region of a piecewise-affine law."""
 
 from __future__ import annotations
 

@@ -1,10 +1,14 @@
-"""The search tree that finds a state's region, as flat arrays."""
+"""The search tree that finds a state's region, as flat arrays.
+
+The idea is Tøndel, Johansen and Bemporad's: each test of a plane rules out about half the regions.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,10 +19,12 @@ from eddpc_ros.law.region import Region, widen
 
 Indices = NDArray[np.int64]
 
+_Code = TypeVar("_Code", int, Indices)
+
 OUTSIDE = -1
 
 
-def leaf(code: int) -> int:
+def leaf(code: _Code) -> _Code:
     """The link that ends in region `code`, and the region in which the link `code` ends."""
     return -2 - code
 
@@ -43,6 +49,14 @@ class Tree:
         for index, (_, below, above) in reversed(list(enumerate(self.nodes.tolist()))):
             heights[index] = 1 + max(heights.get(below, 0), heights.get(above, 0))
         return heights.get(self.root, 0)
+
+    def follow(self, x: Array) -> int:
+        """The link in which the state `x` ends: `OUTSIDE`, or -2 - region."""
+        link = self.root
+        while link >= 0:
+            plane, below, above = self.nodes[link].tolist()
+            link = below if self.planes[plane, :-1] @ x <= self.planes[plane, -1] else above
+        return link
 
     def validate(self, regions: int) -> None:
         """Raise `InputError` unless every path ends, and ends outside or in one of `regions`."""

@@ -1,6 +1,7 @@
 """The explicit solution against DAQP and against problems solved by hand."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -18,7 +19,7 @@ from eddpc_ros.errors import InputError, ProblemTooLarge, SolverError
 from eddpc_ros.explicit import budget, online
 from eddpc_ros.explicit import solve as explicit
 from eddpc_ros.explicit.active_sets import Optimality
-from eddpc_ros.explicit.online import solve_online
+from eddpc_ros.explicit.qp import LeastDistance
 from eddpc_ros.explicit.solve import solve_explicit
 
 
@@ -108,6 +109,19 @@ def test_a_thin_region_is_neither_a_hole_nor_a_wall(width):
         assert law(x)[0] == pytest.approx(np.clip(x, -width, width), abs=1e-9)
 
 
+def test_a_steep_region_of_no_width_is_absorbed_and_leaves_no_hole():
+    """The move is x plus a step of 1e-5, which climbs over a width of 1e-7."""
+    step = make_qp([[1]], [[-100]], [1, -1], [1e-5, 0], [0, 0], [-1], [1])
+    qp = replace(step, first_move=replace(step.first_move, of_parameter=np.ones((1, 1))))
+    law = solve_explicit(qp)
+    assert [region.gain[0, 0] for region in law.regions] == pytest.approx([1, 1])
+    for x in (-1e-3, 0.0, 2e-8, 9e-8, 2e-7):
+        region = law.regions[law.locate(x)]
+        assert np.all(region.H @ [x] <= region.k + 1e-10)
+        exact = x + np.clip(100 * x, 0, 1e-5)
+        assert law(x)[0] == pytest.approx(exact, abs=1.01e-5 if 0 <= x <= 1e-7 else 1e-12)
+
+
 def test_a_small_feasible_set_far_from_the_middle_is_found():
     law = solve_explicit(clipping((1, -1, 1), (-900, 0, 900.01), (1, 0, -1), -1000, 1000))
     assert law(900.002) == pytest.approx([0.002])
@@ -190,10 +204,17 @@ def test_a_problem_without_a_law_is_refused(qp, cause):
         solve_explicit(qp)
 
 
-@pytest.mark.parametrize("with_nnls", [True, False])
-def test_the_online_solver_agrees_with_daqp(with_nnls, monkeypatch):
-    monkeypatch.setattr(online, "_NNLS_IS_ACCURATE", with_nnls and online._NNLS_IS_ACCURATE)
+def solve_online(qp, x):
+    """The minimiser by the solver that checks each law, or None where there is none."""
+    problem = LeastDistance.of(qp)
+    theta = np.append((x - problem.X[:, -1]) / np.diag(problem.X), 1.0)
+    v = online.solve_at(problem, theta[None, :-1])[0][0]
+    return None if np.isnan(v).any() else problem.Z @ v + problem.Z0 @ theta
+
+
+@pytest.mark.parametrize("family", [partial(random_qp, inputs=3), degenerate_qp])
+def test_the_online_solver_agrees_with_daqp(family):
     rng = np.random.default_rng(0)
     for _ in range(100):
-        qp, x = random_qp(rng, 2, 3, 9, inputs=3), rng.uniform(-3, 3, 2)
+        qp, x = family(rng, 2, 3, 9), rng.uniform(-3, 3, 2)
         assert solve_online(qp, x) == pytest.approx(reference_move(qp, x), abs=1e-7)

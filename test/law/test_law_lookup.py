@@ -9,8 +9,9 @@ from support.qps import answer, degenerate_qp, random_qp, soft_landing_qp, walk_
 
 from eddpc_ros import Law, OutsideDomain
 from eddpc_ros.errors import InputError
-from eddpc_ros.explicit import search_tree
+from eddpc_ros.explicit import search_tree, slivers
 from eddpc_ros.explicit.solve import solve_explicit
+from eddpc_ros.law import lookup
 from eddpc_ros.law.region import Region
 
 
@@ -40,7 +41,8 @@ def test_the_tree_answers_as_a_scan_does(family, seed):
     assert_tree_equals_scan(solve_explicit(family(rng, 1 + seed % 4, 3, 6)), rng, 100)
 
 
-def test_the_tree_is_shallow_and_right_among_thin_regions():
+def test_the_tree_is_shallow_and_right_among_thin_regions(monkeypatch):
+    monkeypatch.setattr(slivers, "STEEP", np.inf)  # keep even the slivers
     law = solve_explicit(soft_landing_qp(ceiling=1000.0))
     assert len(law.regions) > 200
     assert law.tree.depth < 5 * np.log2(len(law.regions))
@@ -51,11 +53,27 @@ def test_the_coarse_tree_for_problems_too_dear_is_still_right(monkeypatch):
     rng = np.random.default_rng(0)
     qp = random_qp(rng, 3, 4, 9)
     whole = solve_explicit(qp)
-    monkeypatch.setattr(search_tree, "_MAX_OPEN_PIECES", 0)
+    monkeypatch.setattr(search_tree, "_MAX_OPEN_FRAGMENTS", 0)
     monkeypatch.setattr(search_tree, "_COARSE_COPIES", 1.5)
     capped = solve_explicit(qp)
     assert capped.tree.depth > 2 * whole.tree.depth
     assert_tree_equals_scan(capped, rng, 100)
+
+
+def test_the_short_cut_near_the_origin_gives_the_trees_answer_to_the_last_bit(monkeypatch):
+    law = solve_explicit(soft_landing_qp(blocks=(6, 14)))
+    monkeypatch.setattr(lookup, "_MAX_HOME_FACETS", -1)
+    plain = Law(law.regions, law.lower, law.upper, tree=law.tree)
+    rng = np.random.default_rng(0)
+    states = rng.uniform(law.lower, law.upper, (3000, 4))
+    states[:, :3] *= rng.random((3000, 1)) ** 3
+    answers = [plain.lookup(*x) for x in states.tolist()]
+    assert [law.lookup(*x) for x in states.tolist()] == answers
+    assert [law(x)[0] for x in states] == [u for _, u in answers]
+    monkeypatch.undo()
+    test = compile(lookup._home_test(law.tree, law.regions[0], law.lower, law.upper), "", "eval")
+    taken = [eval(test, {f"x{j}": value for j, value in enumerate(x)}) for x in states]
+    assert 0.2 < np.mean(taken) < 0.8
 
 
 @pytest.fixture
