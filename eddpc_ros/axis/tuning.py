@@ -7,13 +7,13 @@ from bisect import bisect_left
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import solve_discrete_are
 
 from eddpc_ros.axis.kernel import scaled_gains
 from eddpc_ros.axis.linear_loop import command_noise, controller_model, plant_model
 from eddpc_ros.axis.model import AxisModel
 from eddpc_ros.axis.observer import ObserverSpec, design_observer
 from eddpc_ros.axis.oscillation import SMOOTHING, Fallback
+from eddpc_ros.certify.equations import riccati
 from eddpc_ros.certify.margins import Loop
 from eddpc_ros.common import Array
 from eddpc_ros.errors import InputError
@@ -220,7 +220,7 @@ def _weigh(
 
     A, B = model.committed_step(move_time)
     R = demands.R
-    P = solve_discrete_are(A, B, Q, R) if demands.P is None else demands.P
+    P = riccati(A, B, Q, R) if demands.P is None else demands.P
     to_go = P
     for _ in range(demands.moves):
         gains = -(B.T @ to_go @ A) / (R + B.T @ to_go @ B)

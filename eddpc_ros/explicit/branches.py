@@ -132,8 +132,8 @@ class Branches:
         return real
 
     def _part(self, paths: Indices, owners: Indices, kept: np.ndarray | slice) -> Branches:
-        fragments = (self.regions, self.bounds, self.points, self.shares)
-        return Branches(paths, owners, *(array[kept] for array in fragments))
+        regions, bounds = self.regions[kept], self.bounds[kept]
+        return Branches(paths, owners, regions, bounds, self.points[kept], self.shares[kept])
 
 
 def _with_bound(bounds: Indices, rows: Indices, planes: Indices) -> Indices:

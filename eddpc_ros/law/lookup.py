@@ -24,7 +24,6 @@ from eddpc_ros.law.tree import OUTSIDE, Tree, leaf
 Lookup = Callable[..., tuple[Any, ...]]
 
 _HOME_MARGIN = 1e-4  # half-widths of the domain within the first region; beyond any overlap
-_MAX_HOME_FACETS = 6  # with more to test, the tree is as quick
 _FLOATS = frozenset({float})
 _SOURCE = """
 def bind(root, {bounds}):
@@ -103,11 +102,11 @@ def compile_lookup(
     return namespace["bind"](_nest(tree, regions), *lower.tolist(), *upper.tolist())
 
 
-def _home_test(tree: Tree, region: Region, lower: Array, upper: Array) -> str:
-    """An expression that is true only well within the first region, and cheap to evaluate.
+def home_box(region: Region, lower: Array, upper: Array) -> tuple[Array, Array] | None:
+    """The corners of a box well within `region`, or None if this simple search finds none.
 
-    The box is narrowed on the axes that have 0 near their middle, such as errors and speeds. On the
-    others, such as a height, it spans the domain, and the facets that depend on them are tested.
+    The box is centred on 0 along the axes that have 0 near their middle, such as errors and speeds.
+    Along the others, such as a height, it is as long as it then can be.
     """
     H, radius = region.H, (upper - lower) / 2
     k = region.k - _HOME_MARGIN * np.linalg.norm(H * radius, axis=1)
@@ -118,13 +117,22 @@ def _home_test(tree: Tree, region: Region, lower: Array, upper: Array) -> str:
     reach /= max((demands @ reach).max(initial=0.0), 1.0)
     low = np.where(centred, np.maximum(-reach, lower), lower)
     high = np.where(centred, np.minimum(reach, upper), upper)
-    tested, middle = room <= 0, (low + high) / 2
-    if tested.sum() > _MAX_HOME_FACETS or tree.follow(middle) != leaf(0):
+    for normal, limit in zip(H[room <= 0], k[room <= 0], strict=True):
+        excess = max(np.maximum(normal * low, normal * high).sum() - limit, 0.0)
+        spans = np.abs(normal) * (high - low) * ~centred
+        axis = spans.argmax()
+        if excess >= spans[axis]:
+            return None
+        (high if normal[axis] > 0 else low)[axis] -= excess / normal[axis]
+    return low, high
+
+
+def _home_test(tree: Tree, region: Region, lower: Array, upper: Array) -> str:
+    box = home_box(region, lower, upper)
+    if box is None or tree.follow((box[0] + box[1]) / 2) != leaf(0):
         return "False"
-    sides = enumerate(zip(low.tolist(), high.tolist(), strict=True))
-    tests = [f"{least!r} <= x{j} <= {most!r}" for j, (least, most) in sides]
-    facets = zip(H[tested].tolist(), k[tested].tolist(), strict=True)
-    return " and ".join(tests + [f"{_product(normal)} <= {limit!r}" for normal, limit in facets])
+    sides = enumerate(np.transpose(box).tolist())
+    return " and ".join(f"{least!r} <= x{j} <= {most!r}" for j, (least, most) in sides)
 
 
 def _product(row: Sequence[float]) -> str:

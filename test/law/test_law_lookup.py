@@ -62,7 +62,8 @@ def test_the_coarse_tree_for_problems_too_dear_is_still_right(monkeypatch):
 
 def test_the_short_cut_near_the_origin_gives_the_trees_answer_to_the_last_bit(monkeypatch):
     law = solve_explicit(soft_landing_qp(blocks=(6, 14)))
-    monkeypatch.setattr(lookup, "_MAX_HOME_FACETS", -1)
+    low, high = lookup.home_box(law.regions[0], law.lower, law.upper)
+    monkeypatch.setattr(lookup, "home_box", lambda *_: None)
     plain = Law(law.regions, law.lower, law.upper, tree=law.tree)
     rng = np.random.default_rng(0)
     states = rng.uniform(law.lower, law.upper, (3000, 4))
@@ -70,10 +71,7 @@ def test_the_short_cut_near_the_origin_gives_the_trees_answer_to_the_last_bit(mo
     answers = [plain.lookup(*x) for x in states.tolist()]
     assert [law.lookup(*x) for x in states.tolist()] == answers
     assert [law(x)[0] for x in states] == [u for _, u in answers]
-    monkeypatch.undo()
-    test = compile(lookup._home_test(law.tree, law.regions[0], law.lower, law.upper), "", "eval")
-    taken = [eval(test, {f"x{j}": value for j, value in enumerate(x)}) for x in states]
-    assert 0.2 < np.mean(taken) < 0.8
+    assert 0.2 < np.all((low <= states) & (states <= high), axis=1).mean() < 0.8
 
 
 @pytest.fixture
