@@ -315,7 +315,10 @@ class StateMachine:
         gauge, pilot, resuming = self._gauge, self._pilot, self._descent is not None
         if resuming:
             airborne = self._newtons > 0.0 or abs(vz) > STILL
-            thrust, hover = self._newtons, controller.hover_thrust * self._scale
+            thrust, hover = (
+                self._newtons,
+                gauge.hover if airborne and gauge.airborne else gauge.map.hover,
+            )
         elif pilot.is_recent(now):
             self._objection = pilot.objection(gauge.map.hover, gauge.full, altitude, vz)
             airborne = pilot.is_airborne(gauge.map.hover, vz)
@@ -508,9 +511,5 @@ class StateMachine:
 
     def _begin_descent(self, controller: AltitudeController) -> Descent:
         gauge, sink = self._gauge, self.tolerances.descent_speed
-        speed, acceleration = self._speed, gauge.acceleration
-        if self._descent is None:
-            # Of two guesses at what the last command does, the higher errs downwards.
-            by_observer = gauge.map.acceleration(self._newtons) + controller.disturbance
-            speed, acceleration = controller.speed, max(acceleration, by_observer)
-        return Descent(gauge, self.guard.level, speed, acceleration, self.odometry_age, sink)
+        speed = self._speed if self._descent else controller.speed
+        return Descent(gauge, self.guard.level, speed, self.odometry_age, sink)

@@ -128,22 +128,15 @@ class Descent:
     Args:
         gauge: The hover thrust, as last measured.
         altitude, speed: The last measurement, m and m/s.
-        acceleration: What the last command gives, m/s².
         age: Seconds since that measurement.
         sink: The descent speed, m/s.
     """
 
     def __init__(
-        self,
-        gauge: HoverGauge,
-        altitude: float,
-        speed: float,
-        acceleration: float,
-        age: float,
-        sink: float,
+        self, gauge: HoverGauge, altitude: float, speed: float, age: float, sink: float
     ) -> None:
         self._gauge, self._load, self._sink = gauge, gauge.load, sink
-        self._speed = speed + (acceleration - gauge.drag * speed) * (age + gauge.latency)
+        self._speed = speed + (gauge.acceleration - gauge.drag * speed) * (age + gauge.latency)
         weight = gauge.map.weight
         self._most = (weight + gauge.map.acceleration(gauge.full)) / self._load - weight
         height = max(altitude, 0.0) + max(self._speed, 0.0) ** 2 / HARDEST_BRAKING

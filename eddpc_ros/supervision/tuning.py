@@ -31,6 +31,15 @@ SIDE_ROOM = 1.0  # m on every side
 CLEARANCE = 0.4  # m that stay between that room and the ground
 SETTLED = 0.3  # m from the set point, and m/s, within which the vehicle hovers
 STRAYED = 1.5  # times the room; a vehicle further out is not following
+SIGNALS = (
+    "z",
+    "vz",
+    "cos_tilt",
+    "command",
+    *HorizontalState._fields,
+    "roll_command",
+    "pitch_command",
+)
 
 
 class TuneStage(Enum):
@@ -129,9 +138,7 @@ class Tuning:
     def log(self) -> FlightLog:
         """The record, once the stage is LEARNING. Its commands passed through the link."""
         t, *columns = np.array(self._rows).T
-        names = ("z", "vz", "cos_tilt", "command", *HorizontalState._fields)
-        names += ("roll_command", "pitch_command")
-        signals = {name: Signal(t, values) for name, values in zip(names, columns, strict=False)}
+        signals = {name: Signal(t, values) for name, values in zip(SIGNALS, columns, strict=False)}
         vehicle = self._vehicle
         in_newtons = vehicle.unit == "N"
         return FlightLog(

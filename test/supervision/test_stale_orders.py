@@ -134,6 +134,7 @@ def test_a_take_off_names_the_altitude_that_will_be_flown():
 def test_a_landing_that_was_answered_outlasts_a_long_failsafe():
     flight = hovering(sim_law(), 8.0)
     assert flight.supervisor.land() == "landing"
+    flight.fly(0.5)
     assert flight.fly(4.0, silence)[-1].z > 2.0
     assert flight.fly(12.0)[-1].mode == "idle"
 
