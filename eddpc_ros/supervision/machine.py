@@ -14,6 +14,7 @@ from eddpc_ros.altitude.phase import STILL, Phase
 from eddpc_ros.supervision.ground import Ground
 from eddpc_ros.supervision.mode import Mode
 from eddpc_ros.supervision.odometry_guard import HorizontalGuard, HorizontalState, OdometryGuard
+from eddpc_ros.supervision.oscillation import OscillationWatch
 from eddpc_ros.supervision.path import Reference
 from eddpc_ros.supervision.pilot import Pilot
 from eddpc_ros.supervision.reckoning import Descent, GuidedDescent, HoverGauge
@@ -28,8 +29,6 @@ MODES = {phase: Mode[phase.name] for phase in Phase}
 SAMPLES_TO_RESUME = 3
 SAMPLES_TO_MISS = 3.5  # of a slow law; `odom_timeout` is never shorter
 INVERTED_SHARE = 0.3  # of the weight: enough to turn upright, little to push downwards
-LASTING_OSCILLATION = 1.0  # s
-CALMING = 0.3  # s of oscillation that a second without any makes up for
 LEVEL_TIME = 2.0  # s of a sound horizontal estimate, before a position is held again
 LEVEL = (0.0, 0.0)
 ORDER_WAIT = 2.0  # s; lets a set point and `enable` be sent together, in either order
@@ -75,7 +74,7 @@ class StateMachine:
         self._failure: Fault | None = None  # why a failsafe goes on although odometry is usable
         self._descent: Descent | GuidedDescent | None = None
         self._failed_at = self._level_until = 0.0
-        self._oscillated = self._watched_at = 0.0  # s
+        self._watch = OscillationWatch()
 
     @property
     def odometry_age(self) -> float:
@@ -338,7 +337,7 @@ class StateMachine:
         law.reset(airborne, thrust / self._scale, hover / self._scale)
         self._overruled, self._offered_at = pilot.shut_out, min(self._offered_at, now)
         self._failure = self._descent = None
-        self._oscillated = 0.0
+        self._watch = OscillationWatch()
         self.target.anchor(altitude if airborne else None)
         self.target.anchor_place(self._place())
         if resuming:
@@ -458,24 +457,17 @@ class StateMachine:
         self._level_until = max(self._level_until, self._time.elapsed + wait)
 
     def _watch_oscillation(self, controller: AltitudeController) -> None:
-        level = self._failure is not None
-        law = controller if level else self.position_controller or controller
-        seconds, self._watched_at = self._time.t - self._watched_at, self._time.t
-        seconds = min(seconds, self._timeout)
-        if not law.oscillating:
-            self._oscillated = max(self._oscillated - CALMING * seconds, 0.0)
-            return
-        self._oscillated += seconds
-        if self._oscillated < LASTING_OSCILLATION:
-            return
-        self._oscillated = 0.0
-        if controller.oscillating:
+        t, watch = self._time.t, self._watch
+        law = controller if self._failure else self.position_controller or controller
+        lasts = watch.lasts(t, law.oscillating)
+        swings = watch.swings(t, controller.speed, self.target.setpoint, controller.detuned)
+        if swings or (lasts and controller.oscillating):
             self.faults[Fault.OSCILLATION] += 1
             self._fail(Fault.OSCILLATION)
             self._failure = Fault.OSCILLATION
-            self._descent = GuidedDescent(self._gauge, self._time.t, self.tolerances.descent_speed)
+            self._descent = GuidedDescent(self._gauge, t, self.tolerances.descent_speed)
             self.target.request(None)
-        else:
+        elif lasts:
             self._fly_level(Fault.OSCILLATION)
 
     def _hold(self, fault: Fault, cos_tilt: float) -> float | None:
