@@ -35,7 +35,7 @@ class OscillationWatch:
         return alarm and self._alarmed >= LASTING
 
     def swings(self, t: float, speed: float, setpoint: float, detuned: bool) -> bool:
-        """Whether the vertical speed has kept swinging. Going over to the gentler law starts anew."""
+        """Whether the vertical speed has kept swinging. A change of law starts the count anew."""
         if not abs(setpoint - self._setpoint) < STILL_SETPOINT or detuned != self._detuned:
             self._setpoint, self._detuned, self._swings = setpoint, detuned, 0
         peaks, outwards = self._peaks, speed * self._side
