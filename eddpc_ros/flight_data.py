@@ -83,7 +83,8 @@ class FlightData:
         max_thrust: In N, where the log itself states it.
         command_period: Seconds between the logged commands of the slowest log; 0 if unknown.
         point_sampled: The logged commands are samples of a faster signal, so they were joined
-            by straight lines instead of being held.
+            by straight lines. If False they held until the next. If None the format does not tell,
+            as with a table; they were then held, and the identification decides.
         default_rate: The rate at which a law should run unless the user chooses one, Hz. It is
             None where the log was written by the control loop itself, whose rate then serves.
         speed_derived: A log has no speed, so that of its segments is a centred slope of the
@@ -99,7 +100,7 @@ class FlightData:
     mass: float | None = None
     max_thrust: float | None = None
     command_period: float = 0.0
-    point_sampled: bool = False
+    point_sampled: bool | None = False
     default_rate: float | None = None
     speed_derived: bool = False
 

@@ -74,6 +74,8 @@ class FlightLog:
         roll_command, pitch_command: The attitude that was commanded, rad, on shared stamps.
         yaw_command: The heading to which those two refer, if that is not the measured one.
         horizontal_resets: Changes when the autopilot's horizontal estimate jumps.
+        tilt_shaping: The time constant, s, of a filter that the autopilot applies to any attitude
+            command before it logs it. A law's commands will pass it too, so it is undone.
         horizontal_advice: How to get the horizontal signals into a log of this format.
         acceleration: The upward acceleration by an accelerometer, m/s², without gravity.
         point_sampled: The commands are samples of a faster signal, and did not hold until the
@@ -111,6 +113,7 @@ class FlightLog:
     pitch_command: Signal = field(default_factory=Signal)
     yaw_command: Signal = field(default_factory=Signal)
     horizontal_resets: Signal = field(default_factory=Signal)
+    tilt_shaping: float = 0.0
     horizontal_advice: str = ""
     acceleration: Signal = field(default_factory=Signal)
     point_sampled: bool | None = False

@@ -38,7 +38,8 @@ def from_ned(signals: Mapping[str, Signal]) -> dict[str, Signal]:
     turned = {}
     for name, signal in signals.items():
         new_name, factor, offset = _FROM_NED.get(name, (name, 1, 0.0))
-        turned[new_name] = Signal(signal.t, factor * signal.values + offset)
+        with np.errstate(invalid="ignore"):  # signalling NaNs
+            turned[new_name] = Signal(signal.t, factor * signal.values + offset)
     return turned
 
 
@@ -73,7 +74,7 @@ def tilt_acceleration(roll: Array, pitch: Array, yaw: Array) -> tuple[Array, Arr
     return GRAVITY * east / up, GRAVITY * north / up
 
 
-def upward_acceleration(t: Array, force: Sequence[Array], roll: Signal, pitch: Signal) -> Signal:
+def upward_acceleration(t: Array, force: Sequence[Array], roll: Signal, pitch: Signal) -> Array:
     """The acceleration that an autopilot's accelerometer shows, m/s².
 
     Args:
@@ -83,7 +84,7 @@ def upward_acceleration(t: Array, force: Sequence[Array], roll: Signal, pitch: S
     """
     angles = [timeline.interpolated(timeline.in_order(angle)[0], t) for angle in (roll, pitch)]
     down = to_world((*angles, np.zeros(len(t))), force)[2]
-    return Signal(t, -down - GRAVITY)
+    return -down - GRAVITY
 
 
 def unwrapped(angle: Signal) -> Signal:

@@ -17,7 +17,6 @@ from eddpc_ros.logs.cleaning.track import GROUND, RATE_TOLERANCE, Cuts, Track, t
 from eddpc_ros.logs.flight_log import NEVER_AIRBORNE, FlightLog
 
 MIN_SEGMENT = 1.0  # s
-_SLOWEST_LOOP = 15.0  # Hz; hardly any thrust is controlled more slowly, but many are logged so
 _DERIVED_SPEED = (
     "it has no vertical speed, so that is derived from the altitude. The law allows for no lag in "
     "the speed that it gets in flight: give that of your estimator as --link-delay"
@@ -88,7 +87,7 @@ def prepare_flight(
         mass=_stated("mass", [log.mass for log in used]),
         max_thrust=_stated("full thrust", [log.max_thrust for log in used]),
         command_period=max(signal_period(log.command) for log in used),
-        point_sampled=any(log.point_sampled for log in used),
+        point_sampled=max((log.point_sampled for log in used), key=[False, None, True].index),
         default_rate=max(log.default_rate or 0.0 for log in used) or None,
         speed_derived=not all(len(log.vz) for log in used),
     )
@@ -112,7 +111,7 @@ def _survey(log: FlightLog, name: str, horizontal: bool) -> _Survey:
         log = without_repeats(log)
         period = sanity.checked_period(log)
         sanity.check_ranges(log)
-        log = _with_sampling(sanity.without_wild_commands(log))
+        log = sanity.without_wild_commands(log)
         rate = _round_rate(1 / period)
         tracks, dropped, notes = _free_flight(log, 1 / rate, horizontal)
     except DataError as error:
@@ -125,24 +124,6 @@ def _survey(log: FlightLog, name: str, horizontal: bool) -> _Survey:
         notes.append(_why_nothing(dropped))
     dropped = [replace(span, source=name) for span in _merged(dropped, period)]
     return _Survey(log, name, rate, tracks, dropped, [*log.notes, *notes])
-
-
-def _with_sampling(log: FlightLog) -> FlightLog:
-    """`log` with `point_sampled` settled, where neither its format nor the user did that.
-
-    The data cannot tell: a sampled command looks like a held one on a quicker vehicle. The rate
-    can, and the doubt that remains goes to the side of the longer lag, which is the safe one.
-    """
-    if log.point_sampled is not None:
-        return log
-    period = signal_period(log.command)
-    if not period > 1 / _SLOWEST_LOOP:
-        return replace(log, point_sampled=False)
-    note = (
-        f"its commands, at {1 / period:.3g} Hz, are taken for samples of a faster control loop: "
-        "if the loop ran at that rate, add --commands held"
-    )
-    return replace(log, point_sampled=True, notes=(*log.notes, note))
 
 
 def _free_flight(
@@ -168,7 +149,7 @@ def _free_flight(
         tracks = long_enough(cut_blows(tracks))
     if tracks and horizontal:
         tracks = long_enough(sideways.split_by_validity(tracks))
-        sideways.check_frames(tracks)
+        sideways.check_frames(tracks, log)
     return tracks, dropped, notes
 
 

@@ -81,14 +81,20 @@ class Recorder:
         self._add(commander.throttle, None, throttle)
 
     def add_tilt(
-        self, roll: float, pitch: float, stamp_ns: int | None = None, *, pilot: bool = False
+        self,
+        roll: float,
+        pitch: float,
+        stamp_ns: int | None = None,
+        *,
+        pilot: bool = False,
+        yaw: float = math.nan,
     ) -> None:
-        """An attitude command in rad, at the vehicle's present heading.
+        """An attitude command in rad, at the vehicle's present heading unless `yaw` gives another.
 
         Without a stamp it is taken to answer the newest odometry.
         """
         commander = self._pilot if pilot else self._controller
-        self._add(commander.tilt, stamp_ns, roll, pitch)
+        self._add(commander.tilt, stamp_ns, roll, pitch, yaw)
 
     def add_setpoint(self, altitude: float) -> None:
         """A set point with no stamp, which holds from the next odometry on."""
@@ -124,7 +130,7 @@ class Recorder:
         if len(flights) > 1:
             notes.add(f"time jumps back: its {len(flights)} flights are laid end to end")
         z, vz, cos_tilt, setpoint, *state = _end_to_end(flights, flights)
-        tilts = _end_to_end(self._applied("tilt", flights, delay_ns)[0], flights)
+        *tilts, heading = _end_to_end(self._applied("tilt", flights, delay_ns)[0], flights)
         names = (*HORIZONTAL_STATE, *TILT_COMMANDS)
         horizontal: dict[str, Any] = dict(zip(names, (*state, *tilts), strict=True))
         max_thrust = self._max_thrust or self._pilot.full_thrust() or self._controller.full_thrust()
@@ -142,6 +148,7 @@ class Recorder:
             mass=self._mass,
             max_thrust=max_thrust if in_newtons or max_thrust != 1.0 else None,
             notes=tuple(sorted(notes)),
+            yaw_command=heading.take(np.isfinite(heading.values)),
             horizontal_advice=_HORIZONTAL_ADVICE,
             **horizontal,
         )
@@ -201,7 +208,7 @@ class _Commander:
     def __init__(self, capacity: int) -> None:
         self.thrust = _Command(capacity)
         self.throttle = _Command(capacity)
-        self.tilt = _Command(capacity, width=2)
+        self.tilt = _Command(capacity, width=3)
 
     def full_thrust(self) -> float | None:
         thrust, throttle = self.thrust.by_stamp.rows(), self.throttle.by_arrival.rows()

@@ -137,14 +137,16 @@ def interval_means(signal: Signal, edges: Array, linear: bool = False) -> Array:
     return np.where((first < 0) | (bad_so_far[last + 1] > bad_so_far[first]), np.nan, means)
 
 
-def centred_slope(signal: Signal, period: float) -> Signal:
+def centred_slope(signal: Signal) -> Signal:
     """The derivative of a signal with rising stamps, neither early nor late.
 
     It is the least-squares slope over the samples within `_SLOPE_REACH` on either side, and at
     least the two neighbours. It does not reach across a gap or a bad value.
     """
     t, values = signal.t, signal.values
-    rows = np.arange(len(t))
+    if len(t) < 2:
+        return Signal(t, np.nan * t)
+    rows, period = np.arange(len(t)), typical_period([t])
     is_break = (np.diff(t) > max_age(signal)) | ~np.isfinite(np.diff(values))
     first = np.maximum.accumulate(np.where(np.append(True, is_break), rows, 0))
     last = np.minimum.accumulate(np.where(np.append(is_break, True), rows, len(t))[::-1])[::-1]

@@ -3,9 +3,10 @@
 import sqlite3
 from contextlib import closing
 
+import numpy as np
 import pytest
 from support.bag_files import DEFINITIONS, Messages
-from support.logged_flights import assert_whole, fly
+from support.logged_flights import assert_whole, fly, joined
 
 from eddpc_ros.errors import DataError
 from eddpc_ros.logs.formats.bag.writer import BagWriter
@@ -14,12 +15,13 @@ from eddpc_ros.logs.prepare import prepare_flight
 from eddpc_ros.logs.read import read_log
 
 COLUMNS = fly(seconds=8, rate=20)
+SAMPLED = COLUMNS | {"throttle": joined(COLUMNS["throttle"])}
 M = Messages(COLUMNS)
 OTHER = Messages(fly(1, seconds=8, rate=20))
-MAVROS = {"/mavros/setpoint_raw/target_attitude": M.attitude_target()}
+MAVROS = {"/mavros/setpoint_raw/attitude": M.attitude_target()}
 PX4 = {
     "/px4_1/fmu/out/vehicle_local_position_v1": M.px4_position(),
-    "/px4_1/fmu/out/vehicle_thrust_setpoint": M.px4_thrust(),
+    "/px4_1/fmu/in/vehicle_thrust_setpoint": M.px4_thrust(),
 }
 TWO_VEHICLES = {
     "/a/odom": OTHER.odometry(),
@@ -63,6 +65,15 @@ CLEAR_CASES = {
         "/mavros/global_position/local": M.odometry(M.world * [1, 1, -1]),
         **MAVROS,
     },
+    "MAVROS's odometry with its speed up positive": {
+        "/mavros/global_position/local": M.odometry(M.world),
+        **MAVROS,
+    },
+    "a thrust beside the motors' outputs": {
+        "/mavros/local_position/odom": M.odometry(),
+        "/mavros/rc/out": OTHER.outputs(),
+        "/thrust": M.wrench(),
+    },
     "MAVROS's world velocity labelled base_link": {
         "/mavros/local_position/pose": M.pose(),
         "/mavros/local_position/velocity_local": M.twist(M.world, "base_link"),
@@ -100,6 +111,34 @@ def test_the_flight_is_found_by_type(tmp_path, case):
     assert_whole(flight_in(M.write(tmp_path / "bag", CLEAR_CASES[case])), COLUMNS, 1e-5)
 
 
+@pytest.mark.parametrize(
+    ("topic", "messages"),
+    [("rc/out", M.outputs()), ("setpoint_raw/target_attitude", M.attitude_target())],
+    ids=["outputs", "target"],
+)
+def test_what_an_autopilot_reports_are_point_samples(tmp_path, topic, messages):
+    bag = M.write(tmp_path / "bag", {"/mavros/odom": M.odometry(), f"/mavros/{topic}": messages})
+    flight = flight_in(bag)
+    assert_whole(flight, SAMPLED, 1e-3)
+    assert (flight.unit, flight.point_sampled, flight.default_rate) == ("throttle", True, 50)
+
+
+def test_a_thrust_of_zero_is_named_with_a_way_out_that_works(tmp_path):
+    zero = Messages(COLUMNS | {"throttle": 0 * COLUMNS["t"]}).attitude_target()
+    topics = {"/odom": M.odometry(), "/target_attitude": zero, "/rc/out": M.outputs()}
+    bag = M.write(tmp_path / "bag", topics)
+    with pytest.raises(DataError, match=r"zero throughout.*--topic.*rc/out"):
+        flight_in(bag)
+    assert_whole(flight_in(bag, topics=("/rc/out",)), SAMPLED, 1e-3)
+
+
+def test_a_pose_alone_gives_a_speed_and_an_order_is_not_taken_for_one(tmp_path):
+    topics = {"/pose": M.pose(), "/cmd_vel": M.twist(0 * M.world, "map"), "/thrust": M.wrench()}
+    flight = flight_in(M.write(tmp_path / "bag", topics))
+    assert flight.speed_derived
+    assert flight.segments[0].vz == pytest.approx(np.gradient(COLUMNS["z"], COLUMNS["t"]))
+
+
 def test_two_vehicles_are_listed_and_one_word_settles_it(tmp_path):
     bag = M.write(tmp_path / "bag", TWO_VEHICLES)
     with pytest.raises(DataError, match=r"could be /a/odom or /b/odom.*--topic"):
@@ -131,7 +170,10 @@ def test_a_named_topic_in_percent_is_scaled(tmp_path):
 
 
 def test_two_thrusts_are_listed(tmp_path):
-    topics = {"/odom": M.odometry(), "/mavros/setpoint_raw/attitude": OTHER.attitude_target()}
+    topics = {
+        "/odom": M.odometry(),
+        "/mavros/setpoint_raw/target_attitude": OTHER.attitude_target(),
+    }
     bag = M.write(tmp_path / "bag", topics | MAVROS)
     with pytest.raises(DataError, match=r"thrust could be .*/attitude or .*/target_attitude"):
         flight_in(bag)
@@ -146,7 +188,6 @@ def test_two_thrusts_are_listed(tmp_path):
         ({"/odom": M.odometry()}, "no thrust"),
         ({"/odom": M.odometry(), "/gas": M.throttle()}, "(it has /gas)"),
         ({"/thrust": M.wrench()}, "no altitude"),
-        ({"/pose": M.pose(), "/thrust": M.wrench()}, "no speed"),
     ],
 )
 def test_what_is_missing_is_named_and_the_topics_are_still_listed(tmp_path, topics, words):

@@ -1,6 +1,7 @@
-"""Write small PX4 ULog and ArduPilot DataFlash files, from their formats' descriptions."""
+"""Write small ULog, DataFlash and tlog files, from their formats' descriptions."""
 
 import struct
+from importlib import import_module
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -13,6 +14,28 @@ def frd_quaternions(columns):
     """(w, x, y, z) from the body to NED, with a heading that must not matter."""
     angles = np.column_stack([0.7 + 0 * columns["t"], columns["pitch"], columns["roll"]])
     return Rotation.from_euler("ZYX", angles).as_quat()[:, [3, 0, 1, 2]]
+
+
+def pulse_widths(columns):
+    """Eight outputs in µs: six motors, of which two pull against each other; a gimbal; and none."""
+    t, motor = columns["t"], 1000 + 1000 * columns["throttle"]
+    lean, gimbal = 20 * np.sin(t), 1500 + 400 * np.sin(0.1 * t + 4)
+    outputs = [motor + lean, motor, motor, motor, motor - lean, motor, gimbal, 0 * t]
+    return np.column_stack(outputs).round().astype(np.uint16)
+
+
+def write_tlog(path, messages, version=2, system=1):
+    """`messages` are (seconds, name, fields); a radio delays each by up to 80 ms. Appends."""
+    dialect = import_module("pymavlink.dialects.v20.common")
+    link, rng = dialect.MAVLink(None, srcSystem=system), np.random.default_rng(0)
+    with open(path, "ab") as file:
+        for t, name, fields in sorted(messages, key=lambda message: message[0]):
+            kind = getattr(dialect, f"MAVLink_{name}_message")
+            known = {"time_boot_ms": round(1e3 * (BOOT + t))} | fields
+            message = kind(**{field: known.get(field, 0) for field in kind.fieldnames})
+            received = round(1e6 * (1.7e9 + t + rng.uniform(0, 0.08)))
+            file.write(struct.pack(">Q", received) + message.pack(link, version == 1))
+    return path
 
 
 def write_ulog(path, topics):

@@ -4,7 +4,7 @@ import numpy as np
 from rosbags import rosbag1, rosbag2
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from scipy.spatial.transform import Rotation
-from support.autopilot_files import frd_quaternions
+from support.autopilot_files import frd_quaternions, pulse_widths
 
 START = 1_700_000_000 * 10**9
 DEFINITIONS = {
@@ -14,6 +14,7 @@ DEFINITIONS = {
         "float32[3] velocity\n"
     ),
     "px4_msgs/msg/VehicleThrustSetpoint": "uint64 timestamp\nfloat32[3] xyz\n",
+    "mavros_msgs/msg/RCOut": "std_msgs/Header header\nuint16[] channels\n",
     "mavros_msgs/msg/AttitudeTarget": (
         "std_msgs/Header header\nuint8 type_mask\ngeometry_msgs/Quaternion orientation\n"
         "geometry_msgs/Vector3 body_rate\nfloat32 thrust\n"
@@ -103,12 +104,30 @@ class Messages:
     def throttle(self):
         return self._each("std_msgs/Float64", self.columns["throttle"])
 
-    def attitude_target(self):
-        level = self.new("geometry_msgs/Quaternion", 0.0, 0.0, 0.0, 1.0)
-        rows = zip(self._headers(), self.columns["throttle"], strict=True)
-        return [
-            self.new("mavros_msgs/AttitudeTarget", h, 7, level, self._vector(), x) for h, x in rows
-        ]
+    def attitude_target(self, quaternions=None):
+        count = len(self.stamps)
+        quaternions = [(0.0, 0.0, 0.0, 1.0)] * count if quaternions is None else quaternions
+        return self._each(
+            "mavros_msgs/AttitudeTarget",
+            self._headers(),
+            [7] * count,
+            [self.new("geometry_msgs/Quaternion", *q) for q in quaternions],
+            [self._vector()] * count,
+            self.columns["throttle"],
+        )
+
+    def outputs(self):
+        return self._each("mavros_msgs/RCOut", self._headers(), pulse_widths(self.columns))
+
+    def tilt(self, stamped=False):
+        vectors = list(
+            map(self._vector, self.columns["roll_command"], self.columns["pitch_command"])
+        )
+        return (
+            self._each("geometry_msgs/Vector3Stamped", self._headers(), vectors)
+            if stamped
+            else vectors
+        )
 
     def px4_position(self):
         rows = zip(self.stamps, -self.columns["z"], -self.columns["vz"], strict=True)

@@ -107,7 +107,7 @@ def _align_pass(
 
     ends = np.where(gap_after, t + period, np.roll(t, -1))
 
-    speed = signals["vz"] if len(log.vz) else timeline.centred_slope(z, period)
+    speed = signals["vz"] if len(log.vz) else timeline.centred_slope(z)
     # A speed stamped within a tenth of a period after the altitude is of the same estimate.
     vz = timeline.freshest(speed, z.t + 0.1 * period)[source]
     command = _means(signals["command"], t, ends, bool(log.point_sampled))
@@ -130,7 +130,7 @@ def _align_pass(
         filled=age > 0,
         landed=landed,
         acceleration=_acceleration(signals["acceleration"], t, ends, period),
-        sideways=_sideways(signals, t, ends, period, bool(log.point_sampled)),
+        sideways=_sideways(log, signals, t, ends),
     )
     resets = np.nan_to_num(timeline.held(signals["resets"], t))
     bad_rows = {
@@ -175,23 +175,23 @@ def _acceleration(signal: Signal, starts: Array, ends: Array, period: float) -> 
     return _means(signal if is_quick else Signal(), starts, ends, linear=True)
 
 
-def _sideways(
-    signals: dict[str, Signal], t: Array, ends: Array, period: float, point_sampled: bool
-) -> Array:
+def _sideways(log: FlightLog, signals: dict[str, Signal], t: Array, ends: Array) -> Array:
     """The columns of `Track.sideways`, with NaN at a reset; none if they were not asked for."""
     if "x" not in signals:
         return np.empty((len(t), 0))
     state = signals | {"yaw": unwrapped(signals["yaw"])}
     for axis in ("x", "y"):
         if len(signals[axis]) and not len(signals[f"v{axis}"]):
-            state[f"v{axis}"] = timeline.centred_slope(signals[axis], period)
+            state[f"v{axis}"] = timeline.centred_slope(signals[axis])
     columns = [timeline.interpolated(state[name], t) for name in HORIZONTAL_STATE]
 
     roll = signals["roll_command"]
     pitch = timeline.held(signals["pitch_command"], roll.t)
     heading = unwrapped(signals["yaw_command"]) if len(signals["yaw_command"]) else state["yaw"]
-    commands = tilt_acceleration(roll.values, pitch, timeline.interpolated(heading, roll.t))
-    columns += [_means(Signal(roll.t, axis), t, ends, point_sampled) for axis in commands]
+    for command in tilt_acceleration(roll.values, pitch, timeline.interpolated(heading, roll.t)):
+        if log.tilt_shaping:
+            command += log.tilt_shaping * timeline.centred_slope(Signal(roll.t, command)).values
+        columns.append(_means(Signal(roll.t, command), t, ends, bool(log.point_sampled)))
 
     table = np.column_stack(columns)
     resets = np.nan_to_num(timeline.held(signals["horizontal_resets"], t))

@@ -8,33 +8,32 @@ import numpy as np
 
 from eddpc_ros.common import Array
 from eddpc_ros.errors import DataError
+from eddpc_ros.logs.cleaning.advice import DEGREES, another_command, rescale, turn_over
 from eddpc_ros.logs.cleaning.airborne import UPSET_COS_TILT, rough_hover
 from eddpc_ros.logs.cleaning.align import state_period
 from eddpc_ros.logs.cleaning.response import WINDOW, Response, fit_response
 from eddpc_ros.logs.cleaning.smoothing import moving_mean, spread, white_noise, window_mean
 from eddpc_ros.logs.cleaning.track import Track
 from eddpc_ros.logs.flight_log import FlightLog, Signal
+from eddpc_ros.logs.formats.motors import PULSE_RANGE, USUAL_PULSES
 from eddpc_ros.logs.timeline import JUMP_BACK
 
 MIN_RATE, MAX_RATE = 4.0, 2500.0  # Hz
-_TIME_UNITS = {"milliseconds": 1e-3, "microseconds": 1e-6, "nanoseconds": 1e-9}
+_TIME_UNITS = {"seconds": 1.0, "milliseconds": 1e-3, "microseconds": 1e-6, "nanoseconds": 1e-9}
 _FASTEST = 30.0  # m/s, as the usual vertical speed of a whole flight
 _BIAS = 0.4  # m/s
 _MAX_JUMPS = 100
 _STEEP = 0.95  # mean cosine of the tilt below which a false tilt would spoil the hover point
-_DEGREES = "if roll and pitch are in degrees, add --scale roll=0.0174533 --scale pitch=0.0174533"
-_SLOPES = {
-    0.01: "vz is in cm/s (--scale vz=0.01)",
-    0.001: "vz is in mm/s (--scale vz=0.001)",
-    0.3048: "vz is in ft/s (--scale vz=0.3048)",
-    1 / 0.3048: "z is in feet (--scale z=0.3048)",
-    100.0: "z is in cm (--scale z=0.01)",
-    1000.0: "z is in mm (--scale z=0.001)",
-}
+_LENGTH_UNITS = {"cm": 0.01, "mm": 0.001, "feet": 0.3048}
+_FULL_THROTTLES = (100, 255, 1000, 1023, 2047, 65535)  # the usual counts of a full throttle
 
 
 def checked_period(log: FlightLog) -> float:
-    """The altitude's period, if its samples come at a rate that makes sense in seconds."""
+    """The altitude's period, s.
+
+    Raises:
+        DataError: Its samples do not come at a rate that makes sense in seconds.
+    """
     if len(log.z) < 10:
         raise DataError(f"it has too few samples ({len(log.z)}): record at least 20 s of flight")
     stamps = log.z.t[np.isfinite(log.z.t)]
@@ -43,31 +42,36 @@ def checked_period(log: FlightLog) -> float:
     period = state_period(log)
     if not period > 0:
         raise DataError("its stamps do not advance: check the time column or the header stamps")
-    if MIN_RATE <= 1 / period <= MAX_RATE:
-        if period * len(log.z) < 1 and len(log.z) > 200:
-            raise DataError("its stamps span less than 1 s: time must be in seconds (see --scale)")
+    is_brief = period * len(log.z) < 1 and len(log.z) > 200
+    if MIN_RATE <= 1 / period <= MAX_RATE and not is_brief:
         return period
+    finding = f"its samples are {period:.4g} s apart"
+    cure = f"log the altitude at 10 to {MAX_RATE:g} Hz"
+    if log.conventions_known or "bag" in log.format:
+        raise DataError(f"{finding}: {cure}; an autopilot's own log is usually quick enough")
+    applied = log.options.scales.get("t", 1.0) if log.options else 1.0
     for unit, factor in _TIME_UNITS.items():
-        if MIN_RATE <= 1 / (period * factor) <= MAX_RATE:
+        if factor != applied and MIN_RATE <= applied / (period * factor) <= MAX_RATE:
             raise DataError(
-                f"its samples are {period:.4g} s apart: if time is in {unit}, add "
-                f"--scale t={factor:g}; otherwise log the altitude at 10 Hz or more"
+                f"{finding}: if time is in {unit}, add --scale t={factor:g}; otherwise {cure}"
             )
-    raise DataError(
-        f"its samples are {period:.4g} s apart: time must be in seconds (see --scale t=FACTOR), "
-        f"and the altitude logged at 10 to {MAX_RATE:g} Hz"
-    )
+    raise DataError(f"{finding}: time must be in seconds (see --scale t=FACTOR); or {cure}")
 
 
 def check_ranges(log: FlightLog) -> None:
-    """The command and the attitude must be in their units."""
+    """The command and the attitude must be in their units. Raises DataError."""
     command = log.command.values[np.isfinite(log.command.values)]
     if not len(command):
-        raise DataError("its thrust command holds no numbers: check the column or topic")
+        raise DataError(f"its thrust command holds no numbers: {another_command(log)}")
+    if not command.any():
+        raise DataError(
+            f"its thrust is zero throughout: if the vehicle flew, {another_command(log)}"
+        )
     low, high = np.percentile(command, [1, 99])
     name = "thrust" if log.unit == "N" else "throttle"
     if low < 0 and high <= -0.05 * low:
-        raise DataError(f"its {name} is negative: if it points down, add --scale {name}=-1")
+        flag = rescale(log, **{name: -1})
+        raise DataError(f"its {name} is negative: if it points down, add {flag}")
     if log.unit == "N" and (below := np.mean(command < -0.05 * high)) > 0.2:
         raise DataError(
             f"its thrust is below zero in {below:.0%} of its samples: give the rotors' total "
@@ -75,16 +79,37 @@ def check_ranges(log: FlightLog) -> None:
         )
     if log.unit == "throttle" and (low < -0.05 or high > 1.05):
         raise DataError(
-            f"its throttle runs from {low:.4g} to {high:.4g}, outside 0..1: add --scale "
-            "throttle=1/FULL with the value at full throttle, or map a CSV's newtons to thrust"
+            f"its throttle runs from {low:.4g} to {high:.4g}, outside 0..1: "
+            + _into_range(log, command[command != 0])
         )
     cos_tilt = log.cos_tilt.values[np.isfinite(log.cos_tilt.values)]
     if not log.conventions_known and len(cos_tilt) > 20:
         upset = cos_tilt < UPSET_COS_TILT
         if upset.mean() > 0.9 or (np.count_nonzero(np.diff(upset)) > 6 and upset.mean() > 0.1):
             raise DataError(
-                f"it is tilted past 70° in {upset.mean():.0%} of its samples: {_DEGREES}"
+                f"it is tilted past 70° in {upset.mean():.0%} of its samples: {_if_degrees(log)}"
             )
+
+
+def _into_range(log: FlightLog, throttle: Array) -> str:
+    """Advice for a throttle that is not in 0..1. No single factor mends an offset."""
+    if log.options and log.options.pwm:
+        return "give --pwm the values at zero and at full throttle"
+    applied = log.options.scales.get("throttle", 1.0) if log.options else 1.0
+    low, high = np.percentile(throttle / abs(applied), [1, 99])
+    if low < -0.05 * high:
+        return "it must be 0 with the motors off; for -1 to 1, add --pwm -1 1"
+    if PULSE_RANGE[0] <= low and high <= PULSE_RANGE[1]:
+        return "if it is a pulse width in µs, add --pwm {:g} {:g}".format(*USUAL_PULSES)
+    full = next((full for full in _FULL_THROTTLES if high <= full), "FULL")
+    return (
+        f"add --scale throttle={'-' * (applied < 0)}1/{full} or whatever the value at full "
+        "throttle is, or map a CSV's newtons to thrust"
+    )
+
+
+def _if_degrees(log: FlightLog) -> str:
+    return f"if roll and pitch are in degrees, add {rescale(log, roll=DEGREES, pitch=DEGREES)}"
 
 
 def without_wild_commands(log: FlightLog) -> FlightLog:
@@ -108,19 +133,21 @@ def check_speed(tracks: list[Track], log: FlightLog) -> list[str]:
     cov = np.cov(climb, speed)
     correlation = cov[0, 1] / max(np.sqrt(cov[0, 0] * cov[1, 1]), 1e-30)
     slope = cov[0, 1] / max(cov[1, 1], 1e-30)
+    if correlation < -0.5 and log.conventions_known:
+        raise DataError("its altitude moves against its vertical speed: check the estimator")
     if correlation < -0.5:
         raise DataError(
             "vz has the opposite sign to the change of z: both must be up positive "
-            "(--scale vz=-1, or --scale z=-1)"
+            f"({rescale(log, vz=-1)}, or {rescale(log, z=-1)})"
         )
     if correlation > 0.8 and not 0.7 < slope < 1.4 and not log.conventions_known:
-        unit = min(_SLOPES, key=lambda known: abs(np.log(slope / known)))
-        cause = _SLOPES[unit] if abs(np.log(slope / unit)) < 0.2 else "check the units of t, z, vz"
-        raise DataError(f"z changes {slope:.3g} times as fast as vz says: {cause}")
-    if correlation > 0.8 and size > _FASTEST:
+        raise DataError(f"z changes {slope:.3g} times as fast as vz says: {_unit_of(log, slope)}")
+    if correlation > 0.8 and size > _FASTEST and not log.conventions_known:
+        unit = "cm" if size < 10 * _FASTEST else "mm"
+        lengths = dict.fromkeys(("z", "vz") if len(log.vz) else ("z",), _LENGTH_UNITS[unit])
         raise DataError(
-            f"it climbs and sinks at {size:.0f} m/s: if lengths are in cm, add --scale z=0.01 "
-            "--scale vz=0.01"
+            f"it climbs and sinks at {size:.0f} m/s: if lengths are in {unit}, add "
+            + rescale(log, **lengths)
         )
     excess = max(spread(error - np.median(error)) ** 2 - 2 * climb_noise**2, 0.0) ** 0.5
     follows_tilt = tilt.std() > 0.01 and np.corrcoef(abs(error), tilt)[0, 1] > 0.3
@@ -134,29 +161,40 @@ def check_speed(tracks: list[Track], log: FlightLog) -> list[str]:
     )
 
 
+def _unit_of(log: FlightLog, slope: float) -> str:
+    """The unit that would make z change `slope` times as fast as vz says, and its flag."""
+    for unit, factor in _LENGTH_UNITS.items():
+        if abs(np.log(slope * factor)) < 0.2:
+            return f"z is in {unit} ({rescale(log, z=factor)})"
+        if abs(np.log(slope / factor)) < 0.2:
+            return f"vz is in {unit}/s ({rescale(log, vz=factor)})"
+    return "check the units of t, z, vz"
+
+
 def check_thrust(tracks: list[Track], log: FlightLog) -> None:
     """Where the vehicle clearly accelerates, the command must account for it."""
     response = fit_response(tracks)
     if response is None:
         return
     if not log.conventions_known:
-        _check_tilt(tracks, response)
+        _check_tilt(tracks, response, log)
     noise = 2**0.5 * white_noise([track.vz for track in tracks])
     if response.motion < 2 * noise + 0.4 * WINDOW:
         return
     if response.explained > 0.5 and response.correlation < -0.5:
+        cure = f"if z and vz point the wrong way, {turn_over(log)}; else check the thrust's sign"
         raise DataError(
-            "more thrust goes with less upward acceleration: if z and vz are down positive, "
-            "add --ned; otherwise check the thrust's sign"
+            "more thrust goes with less upward acceleration: "
+            + ("record a multicopter in free flight" if log.conventions_known else cure)
         )
     if response.explained < 0.25 and not log.conventions_known:
         raise DataError(
             f"its thrust explains only {max(response.explained, 0):.0%} of the vertical "
-            "acceleration: use the column or topic with the collective command sent to the motors"
+            f"acceleration, as a climb-rate command or a stick would: {another_command(log)}"
         )
 
 
-def _check_tilt(tracks: list[Track], response: Response) -> None:
+def _check_tilt(tracks: list[Track], response: Response, log: FlightLog) -> None:
     """A steep tilt must cost lift. One degree read as a radian would pass any test of range."""
     cos_tilt = float(np.concatenate([track.cos_tilt for track in tracks]).mean())
     if cos_tilt > _STEEP:
@@ -169,7 +207,7 @@ def _check_tilt(tracks: list[Track], response: Response) -> None:
     if level and level.scatter < 0.95 * response.scatter:
         raise DataError(
             f"it is tilted by about {np.degrees(np.arccos(cos_tilt)):.0f}° but climbs as if level: "
-            f"{_DEGREES}; otherwise fly altitude steps with less tilt"
+            f"{_if_degrees(log)}; otherwise fly altitude steps with less tilt"
         )
 
 

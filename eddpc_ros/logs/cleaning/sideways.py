@@ -6,6 +6,7 @@ import numpy as np
 
 from eddpc_ros.common import Array
 from eddpc_ros.errors import DataError
+from eddpc_ros.logs.cleaning.advice import DEGREES, rescale
 from eddpc_ros.logs.cleaning.smoothing import spread, widen, window_mean
 from eddpc_ros.logs.cleaning.track import Cuts, Track, cut
 from eddpc_ros.logs.flight_log import HORIZONTAL_STATE, TILT_COMMANDS, FlightLog
@@ -18,6 +19,7 @@ _CLEAR_ACCELERATION = 0.4  # m/s²; less may be gusts
 _WIDEST_TURN = np.radians(40)  # between two vectors that should be one; drag turns them a little
 _SCALES = (0.3, 2.5)  # of one to the other; drag takes much of a slow push
 _MOST_COMMAND = np.pi / 2  # rad
+_ESTIMATE = "fly with a position estimate, from satellites or motion capture, and a sound compass"
 _FRAMES = (
     "x must point east and y north (or add --ned), the yaw count from x towards y, and a positive "
     "pitch accelerate forwards and a positive roll to the right, all in m and rad (see --scale)"
@@ -35,7 +37,7 @@ def check_present(log: FlightLog) -> None:
         if largest > _MOST_COMMAND and not log.conventions_known:
             raise DataError(
                 f"its {name} reaches {largest:.3g} rad: if the commands are in degrees, add "
-                "--scale roll_command=0.0174533 --scale pitch_command=0.0174533"
+                + rescale(log, roll_command=DEGREES, pitch_command=DEGREES)
             )
 
 
@@ -58,10 +60,10 @@ def split_by_validity(tracks: list[Track]) -> Cuts:
 
 def is_valid(track: Track) -> np.ndarray:
     """The rows in which all of the sideways motion is known."""
-    return np.isfinite(track.sideways).all(axis=1)
+    return np.asarray(np.isfinite(track.sideways).all(axis=1))
 
 
-def check_frames(tracks: list[Track]) -> None:
+def check_frames(tracks: list[Track], log: FlightLog) -> None:
     """Position, speed, attitude and command must tell one story. Raises DataError.
 
     Each is compared with the next where the motion is clear enough to tell. A flight with too
@@ -70,9 +72,9 @@ def check_frames(tracks: list[Track]) -> None:
     tables = [_windows(track) for track in tracks if is_valid(track).all()]
     if not tables:
         raise DataError(
-            "its position, attitude and attitude command are never all valid in flight: fly with "
-            "a position estimate, from satellites or motion capture"
+            f"its position, attitude and attitude command are never valid together: {_ESTIMATE}"
         )
+    advice = _ESTIMATE if log.conventions_known else _FRAMES
     travel, speed, acceleration, lean, command = np.concatenate(tables).T
     for cause, effect, least, finding in (
         (speed, travel, _CLEAR_SPEED, "vx and vy are not the world-frame derivatives of x and y"),
@@ -80,7 +82,7 @@ def check_frames(tracks: list[Track]) -> None:
         (command, lean, _CLEAR_ACCELERATION, "its attitude does not follow the command"),
     ):
         if fault := _mismatch(cause, effect, least):
-            raise DataError(f"{finding} ({fault}): {_FRAMES}")
+            raise DataError(f"{finding} ({fault}): {advice}")
 
 
 def _mismatch(cause: np.ndarray, effect: np.ndarray, least: float) -> str:

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from itertools import takewhile
 
 from eddpc_ros.errors import DataError
 from eddpc_ros.logs.formats import px4
-from eddpc_ros.logs.formats.bag.picker import Picker, topic_parts
 from eddpc_ros.logs.formats.bag.storage import Channel
+from eddpc_ros.text_input import nearest
 
 ODOMETRY = "nav_msgs/msg/Odometry"
 POSES = ("geometry_msgs/msg/PoseStamped", "geometry_msgs/msg/PoseWithCovarianceStamped")
@@ -16,7 +17,14 @@ TWISTS = ("geometry_msgs/msg/TwistStamped", "geometry_msgs/msg/TwistWithCovarian
 WRENCH = "geometry_msgs/msg/WrenchStamped"
 MAVROS_THRUSTS = ("mavros_msgs/msg/AttitudeTarget", "mavros_msgs/msg/Thrust")
 NUMBERS = ("std_msgs/msg/Float64", "std_msgs/msg/Float32")
-MAVROS_GLOBAL = "global_position/local"  # odometry whose vertical speed is down positive
+OUTPUTS = "mavros_msgs/msg/RCOut"
+MAVROS_GLOBAL = "global_position/local"  # odometry whose twist is in the world frame
+# The topics beside the odometry that this package's nodes use, by role.
+_BESIDE = {
+    "set point": ("altitude_setpoint", NUMBERS[0]),
+    "tilt": ("tilt_setpoint", "geometry_msgs/msg/Vector3"),
+    "pilot tilt": ("pilot/tilt", "geometry_msgs/msg/Vector3Stamped"),
+}
 
 _OWN_COMMAND = re.compile(r"(.*?/)??(pilot/)?(thrust|throttle)")
 
@@ -35,10 +43,11 @@ def choose(counts: Mapping[Channel, int], asked: Sequence[str]) -> tuple[bool, R
     states = [c for c in channels if c.type in (ODOMETRY, *POSES) or _is_px4_state(c)]
     if not states:
         raise DataError(
-            "it has no altitude: record a nav_msgs/Odometry, a PoseStamped with a TwistStamped, "
+            "it has no altitude: record a nav_msgs/Odometry, a PoseStamped "
             "or px4_msgs/VehicleLocalPosition"
         )
     commands = [c for c in channels if _is_command(c, picker)]
+    commands = commands or [c for c in channels if c.type == OUTPUTS]
     has_px4_thrust = any(uorb_name(c) in (*px4.THRUST_TOPICS, px4.MOTORS) for c in channels)
     if not picker.named(states):  # a state is no candidate if no thrust could go with it
         usable = [c for c in states if (has_px4_thrust if _is_px4_state(c) else commands)]
@@ -47,7 +56,7 @@ def choose(counts: Mapping[Channel, int], asked: Sequence[str]) -> tuple[bool, R
     if _is_px4_state(state):
         return True, _px4_roles(state, channels, picker)
     roles = _ros_roles(state, commands, channels, picker)
-    for channel in roles.values():
+    for channel in (channel for role, channel in roles.items() if "tilt" not in role):
         picker.refuse_another_vehicles(channel, state, states)
     return False, roles
 
@@ -62,6 +71,7 @@ def uorb_name(channel: Channel) -> str:
 
 
 def leaf(channel: Channel) -> str:
+    """A topic's name without its namespaces."""
     return channel.topic.rpartition("/")[2]
 
 
@@ -73,6 +83,8 @@ def _is_px4_state(channel: Channel) -> bool:
 def _is_command(channel: Channel, picker: Picker) -> bool:
     if channel.type in NUMBERS:
         return leaf(channel) == "throttle" or bool(picker.named([channel]))
+    if channel.type == OUTPUTS:
+        return bool(picker.named([channel]))
     return channel.type in (WRENCH, *MAVROS_THRUSTS)
 
 
@@ -88,8 +100,7 @@ def _state_rank(channel: Channel) -> int:
 
 
 def _twist_rank(channel: Channel) -> int:
-    is_order = re.search("cmd|setpoint", channel.topic) is not None
-    return 2 * is_order + ("body" in leaf(channel))
+    return int("body" in leaf(channel))
 
 
 def _command_rank(channel: Channel) -> int:
@@ -121,17 +132,18 @@ def _ros_roles(
     roles = {"state": state}
     if state.type in POSES:
         twists = [channel for channel in channels if channel.type in TWISTS]
-        if not twists:
-            raise DataError(f"it has {state.topic} but no speed: record a TwistStamped with it")
-        roles["speed"] = picker.one("speed", twists, _twist_rank, [state])
-    setpoint = Channel(state.topic.removesuffix(leaf(state)) + "altitude_setpoint", NUMBERS[0])
-    if setpoint in channels:
-        roles["set point"] = channels[channels.index(setpoint)]
+        measured = [c for c in twists if not re.search("cmd|setpoint", c.topic)]
+        if twists := picker.named(twists) or measured:
+            roles["speed"] = picker.one("speed", twists, _twist_rank, [state])
+    for role, (name, kind) in _BESIDE.items():
+        if (channel := Channel(state.topic.removesuffix(leaf(state)) + name, kind)) in channels:
+            roles[role] = channels[channels.index(channel)]
     if not commands:
-        numbers = sorted(c.topic for c in channels if c.type in NUMBERS and c != setpoint)
+        unused = (channel for channel in channels if channel not in roles.values())
+        numbers = sorted(channel.topic for channel in unused if channel.type in NUMBERS)
         raise DataError(
-            "it has no thrust: record a WrenchStamped, a Float64 named throttle or a "
-            "mavros_msgs/AttitudeTarget, or name a Float64 in 0..1 with --topic"
+            "it has no thrust: record a WrenchStamped, a Float64 named throttle, or MAVROS's "
+            "setpoint_raw/target_attitude or rc/out; or name a Float64 in 0..1 with --topic"
             + (f" (it has {', '.join(numbers[:6])})" if numbers else "")
         )
     return roles | _command_roles(state, commands, picker)
@@ -156,3 +168,77 @@ def _command_roles(state: Channel, commands: list[Channel], picker: Picker) -> R
             groups[channel.topic] = {role: channel}
     by_first = {next(iter(roles.values())): roles for roles in groups.values()}
     return by_first[picker.one("thrust", list(by_first), _command_rank, [state])]
+
+
+class Picker:
+    """Picks one of several topics by the user's word, by kind and by namespace, or else asks.
+
+    `asked` holds the topics and namespaces that the user named.
+    """
+
+    def __init__(self, channels: list[Channel], asked: Sequence[str]) -> None:
+        self._asked = list(asked)
+        for name in asked:
+            if not any(_is_within(channel, name) for channel in channels):
+                closest = nearest(name, [channel.topic for channel in channels])
+                raise DataError(f"it has no messages on {name}; the nearest topic is {closest}")
+
+    def named(self, candidates: list[Channel]) -> list[Channel]:
+        """Those that the user named in full."""
+        asked = [topic_parts(name) for name in self._asked]
+        return [channel for channel in candidates if topic_parts(channel.topic) in asked]
+
+    def one(
+        self,
+        role: str,
+        candidates: list[Channel],
+        rank: Callable[[Channel], int],
+        near: Sequence[Channel] = (),
+    ) -> Channel:
+        """The user's choice; else of the vehicle of `near`, the lowest `rank`, then the closest."""
+
+        def preference(channel: Channel) -> tuple[bool, bool, int, int]:
+            shared = max((_shared_depth(channel, other) for other in near), default=0)
+            return not self._is_asked(channel), not shared, rank(channel), -shared
+
+        best = min(map(preference, candidates))
+        left = self.named(candidates) or [c for c in candidates if preference(c) == best]
+        if len(left) > 1:
+            names = " or ".join(sorted(channel.topic for channel in left))
+            raise DataError(f"the {role} could be {names}: choose one with --topic")
+        return left[0]
+
+    def refuse_another_vehicles(
+        self, found: Channel, state: Channel, states: list[Channel]
+    ) -> None:
+        """Raise DataError if `found`, unasked, sits with a twin of `state` in another namespace."""
+        parts = topic_parts(state.topic)
+        for twin in states:
+            other = topic_parts(twin.topic)
+            is_twin = len(other) == len(parts) and other[-1:] == parts[-1:]
+            is_closer = _shared_depth(found, twin) > _shared_depth(found, state)
+            if is_twin and is_closer and not self._is_asked(found):
+                raise DataError(
+                    f"{found.topic} seems to go with {twin.topic}, not with {state.topic}: "
+                    f"if it is of the same vehicle, add --topic {found.topic}"
+                )
+
+    def _is_asked(self, channel: Channel) -> bool:
+        return any(_is_within(channel, name) for name in self._asked)
+
+
+def topic_parts(topic: str) -> list[str]:
+    """A topic's namespaces, and its own name last."""
+    return [part for part in topic.split("/") if part]
+
+
+def _is_within(channel: Channel, name: str) -> bool:
+    parts = topic_parts(name)
+    return topic_parts(channel.topic)[: len(parts)] == parts
+
+
+def _shared_depth(a: Channel, b: Channel) -> int:
+    """How many namespaces two topics share, from the top; the root counts if both are in it."""
+    paths = [[*topic_parts(channel.topic)[:-1], "/"] for channel in (a, b)]
+    pairs = zip(*paths, strict=False)
+    return len(list(takewhile(lambda pair: pair[0] == pair[1], pairs)))

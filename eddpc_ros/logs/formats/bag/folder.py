@@ -16,12 +16,12 @@ import yaml
 
 from eddpc_ros.errors import InputError
 from eddpc_ros.logs.formats.bag.salvage import MCAP_MAGIC, ROS1_MAGIC, scan_mcap, scan_ros1
-from eddpc_ros.logs.formats.bag.sqlite_file import sqlite_storage
 from eddpc_ros.logs.formats.bag.storage import (
     ZSTD_MAGIC,
     Storage,
     indexed_storage,
     scanned_storage,
+    sqlite_storage,
     zstd,
 )
 from eddpc_ros.logs.formats.foreign import foreign_reader
@@ -37,6 +37,8 @@ _SPARE_BYTES = 1 << 28  # left free when a compressed file is unpacked
 
 @dataclass(frozen=True)
 class Bag:
+    """An open bag: its files in order of time, and notes on those that could not be opened."""
+
     format: str
     storages: list[Storage]
     notes: list[str]
@@ -47,17 +49,17 @@ def open_bag(path: Path) -> Iterator[Bag]:
     """A bag's folder, or one file of it. Files that need unpacking go to a temporary folder."""
     require("rosbags", "reading a rosbag")
     with ExitStack() as stack:
-        opened, failures = [], []
+        opened, failures = [], {}
         for file in _storage_files(path) if path.is_dir() else [path]:
             try:
                 with foreign_reader(file, "bag file"):
                     opened.append(_open_storage(file, stack))
             except InputError as error:
-                failures.append(error)
+                failures[file.name] = error
         if not opened:
-            raise failures[0]
+            raise next(iter(failures.values()))
         storages = sorted((storage for _, storage in opened), key=lambda s: s.first_ns)
-        yield Bag(opened[0][0], storages, [f"skipped: {failure}" for failure in failures])
+        yield Bag(opened[0][0], storages, [f"skipped: {name} is damaged" for name in failures])
 
 
 def stated_vehicle(path: Path) -> list[float | None]:
@@ -76,7 +78,9 @@ def stated_vehicle(path: Path) -> list[float | None]:
 def _storage_files(folder: Path) -> list[Path]:
     files = {f.name: f for f in folder.iterdir() if _STORAGE_NAME.fullmatch(f.name) and f.is_file()}
     if not files:
-        raise InputError(f"{folder} holds no .db3, .mcap or .bag file: name the log or bag itself")
+        raise InputError(
+            f"{folder} holds no .db3, .mcap or .bag file, nor ulog2csv tables: name the log itself"
+        )
     # Playing a compressed bag, or losing power while it is compressed, leaves both forms.
     return [
         file

@@ -3,31 +3,48 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from eddpc_ros.common import Array
 from eddpc_ros.errors import DataError
-from eddpc_ros.frames import vertical_motion
 from eddpc_ros.logs import timeline
-from eddpc_ros.logs.flight_log import MAX_SAMPLES, FlightLog, Signal, Topic
-from eddpc_ros.logs.formats import px4
+from eddpc_ros.logs.flight_log import (
+    AUTOPILOT_RATE,
+    HORIZONTAL_STATE,
+    MAX_SAMPLES,
+    TILT_COMMANDS,
+    FlightLog,
+    Signal,
+    Topic,
+)
+from eddpc_ros.logs.formats import motors, px4
+from eddpc_ros.logs.formats.autopilot import ANGLES, Table
 from eddpc_ros.logs.formats.bag import choice
-from eddpc_ros.logs.formats.bag.columns import Columns, read_columns
-from eddpc_ros.logs.formats.bag.decoder import Decoders
+from eddpc_ros.logs.formats.bag.columns import Columns, Decoders, read_columns
 from eddpc_ros.logs.formats.bag.folder import Bag, open_bag, stated_vehicle
 from eddpc_ros.logs.formats.bag.storage import Channel
 from eddpc_ros.logs.formats.foreign import foreign_reader
+from eddpc_ros.logs.kinematics import euler_angles, from_ned, to_world
 from eddpc_ros.logs.options import LogOptions
 from eddpc_ros.logs.recorder import Recorder
 
 _CLOCK_TOLERANCE = 0.5  # s
+_QUATERNION = ("qw", "qx", "qy", "qz")
+_TILTS = ("tilt", "pilot tilt")
+_REPORTED = ("target_attitude", "out")  # MAVROS's topics with samples of the autopilot's own loop
 
 
 def read_bag(path: Path, options: LogOptions) -> FlightLog:
-    """Times count from the first altitude message."""
+    """Read a bag's folder, or one file of it. Times count from the first altitude message.
+
+    Raises:
+        InputError: None of its files can be opened.
+    """
     with open_bag(path) as bag, foreign_reader(path, "bag"):
         counts: Counter[Channel] = Counter()
         for storage in bag.storages:
@@ -50,21 +67,59 @@ def _flight(
     path: Path, bag: Bag, counts: Counter[Channel], options: LogOptions
 ) -> tuple[FlightLog, dict[Channel, str]]:
     is_px4, channels = choice.choose(counts, options.topics)
+    optional = [channels[role] for role in _TILTS if role in channels]
     try:
-        columns = read_columns(bag.storages, channels.values(), Decoders(options.msg_paths))
+        decoders = Decoders(options.msg_paths)
+        columns = read_columns(bag.storages, channels.values(), decoders, optional)
     except DataError as error:
         if is_px4 and not channels.keys() & {*px4.THRUST_TOPICS, px4.MOTORS}:
             raise DataError(f"{error}. Besides, {px4.NO_THRUST}") from None
         raise
-    by_role = {role: columns[channel] for role, channel in channels.items()}
+    topics = {role: columns[channel] for role, channel in channels.items() if channel in columns}
     if is_px4:
-        log, roles = px4.px4_flight(FlightLog(str(path), ""), _px4_tables(by_role))
-        return log, {channels[name]: role for name, role in roles.items()}
-    roles = {role: role for role in channels}
-    roles["state"] = "altitude" if "speed" in channels else "altitude, speed"
-    return _scaled(_recorded(path, channels, by_role), options), {
-        channels[key]: roles[key] for key in channels
-    }
+        log, roles = px4.px4_flight(FlightLog(str(path), ""), _px4_tables(topics))
+        # What a companion computer sends is the command itself, and holds until the next.
+        sent = [name for name in roles if "in" in choice.topic_parts(channels[name].topic)]
+        log = replace(log, point_sampled=not any("throttle" in roles[name] for name in sent))
+    else:
+        log, roles = _ros_flight(path, channels, topics, options), {role: role for role in topics}
+        roles["state"] = "altitude, speed" if "vz" in topics["state"].values else "altitude"
+    return log, {channels[name]: role for name, role in roles.items()}
+
+
+def _ros_flight(
+    path: Path, channels: choice.Roles, topics: dict[str, Columns], options: LogOptions
+) -> FlightLog:
+    """The flight in standard and MAVROS messages."""
+    state, thrust = topics["state"], channels.get("thrust", Channel("", ""))
+    topics = dict(topics)
+    mass, max_thrust = stated_vehicle(path)
+    facts: dict[str, Any] = {}
+    notes: tuple[str, ...] = ()
+    if channels["state"].type in choice.POSES:
+        speed = topics.pop("speed", None)
+        name = choice.leaf(channels["speed"]) if speed else ""
+        topics["state"] = replace(state, values=_motion(state, speed, name))
+        facts = {} if speed else dict.fromkeys(("vx", "vy", "vz"), Signal())
+    if thrust.type == choice.OUTPUTS:
+        outputs = {int(number): widths for number, widths in topics["thrust"].values.items()}
+        throttle, notes = motors.collective(outputs, options)
+        topics["thrust"] = replace(topics["thrust"], values={"value": throttle})
+    elif thrust.type in choice.MAVROS_THRUSTS:
+        target = topics["thrust"]
+        angles = euler_angles(*(target.values[part] for part in _QUATERNION))
+        if np.isfinite(angles[0]).any():
+            topics["tilt"] = replace(target, values=dict(zip(ANGLES, angles, strict=True)))
+        topics["thrust"] = replace(target, values={"value": target.values["value"]})
+    if thrust.type.startswith("mavros_msgs"):
+        mass, max_thrust = None, 1.0
+        facts |= {"default_rate": AUTOPILOT_RATE, "point_sampled": choice.leaf(thrust) in _REPORTED}
+
+    recorder = Recorder(MAX_SAMPLES, mass=mass, max_thrust=max_thrust)
+    _play(topics, recorder)
+    log = recorder.flight_log(str(path))
+    log = _scaled(replace(log, notes=log.notes + notes, **facts), options)
+    return _upward(log) if channels["state"].topic.endswith(choice.MAVROS_GLOBAL) else log
 
 
 def _scaled(log: FlightLog, options: LogOptions) -> FlightLog:
@@ -73,13 +128,21 @@ def _scaled(log: FlightLog, options: LogOptions) -> FlightLog:
 
     if log.unit == "N" and log.max_thrust:
         log = replace(log, max_thrust=log.max_thrust * abs(options.factor("thrust")))
-    return replace(
-        log,
-        z=scaled(log.z, "z"),
-        vz=scaled(log.vz, "vz"),
-        setpoint=scaled(log.setpoint, "setpoint"),
-        command=scaled(log.command, "thrust" if log.unit == "N" else "throttle"),
-    )
+    names = (*HORIZONTAL_STATE, *TILT_COMMANDS, "yaw_command")
+    horizontal = {name: scaled(getattr(log, name), name) for name in names}
+    signals: dict[str, Any] = from_ned(horizontal) if options.ned else horizontal
+    signals |= {name: scaled(getattr(log, name), name) for name in ("z", "vz", "setpoint")}
+    command = scaled(log.command, "thrust" if log.unit == "N" else "throttle")
+    return replace(log, command=command, options=options, **signals)
+
+
+def _upward(log: FlightLog) -> FlightLog:
+    """`log` with the sign of its speed taken from its altitude: MAVROS's releases differ in it."""
+    second_before = timeline.held(log.z, log.z.t - 1.0)
+    half_way = timeline.held(log.vz, log.z.t - 0.5)
+    if np.nansum(np.sign(log.z.values - second_before) * half_way) >= 0:
+        return log
+    return replace(log, vz=Signal(log.vz.t, -log.vz.values))
 
 
 def _own_stamps(topic: Columns) -> np.ndarray:
@@ -118,55 +181,57 @@ def _places_of_commands(topic: Columns, state: Columns) -> Array:
     return np.maximum(topic.order, np.where(is_tied, state.order[after] + 0.5, 0))
 
 
-def _px4_tables(topics: dict[str, Columns]) -> dict[str, px4.Table]:
+def _px4_tables(topics: dict[str, Columns]) -> dict[str, Table]:
     state = next(topics[name] for name in px4.STATE_TOPICS if name in topics)
     return {name: {**topic.values, "t": _seconds(topic, state)} for name, topic in topics.items()}
 
 
-def _recorded(path: Path, channels: choice.Roles, topics: dict[str, Columns]) -> FlightLog:
+def _play(topics: dict[str, Columns], recorder: Recorder) -> None:
     """Play the messages to a Recorder, as the learner node would hear them."""
     state = topics["state"]
-    motion = state.values
-    if "speed" in topics:
-        motion = _motion(state, topics.pop("speed"), choice.leaf(channels["speed"]))
-    rows = {role: (_command_stamps(c, state), *c.values.values()) for role, c in topics.items()}
-    rows["state"] = (_own_stamps(state), *motion.values())
-    mass, max_thrust = stated_vehicle(path)
-    if "thrust" in channels and channels["thrust"].type in choice.MAVROS_THRUSTS:
-        mass, max_thrust = None, 1.0
-    recorder = Recorder(MAX_SAMPLES, mass=mass, max_thrust=max_thrust)
-    streams = [zip(*columns, strict=True) for columns in rows.values()]
-    owner = np.repeat(np.arange(len(topics)), [len(topic.order) for topic in topics.values()])
-    roles = list(rows)
-    places = [
-        topic.order if role in ("state", "set point") else _places_of_commands(topic, state)
-        for role, topic in topics.items()
-    ]
+    streams, places = [], []
+    for role, topic in topics.items():
+        stamps = _own_stamps(state) if role == "state" else _command_stamps(topic, state)
+        streams.append(zip(stamps, *topic.values.values(), strict=True))
+        is_command = role not in ("state", "set point")
+        places.append(_places_of_commands(topic, state) if is_command else topic.order)
+    owner = np.repeat(np.arange(len(topics)), [len(place) for place in places])
+    roles = list(topics)
     for index in owner[np.argsort(np.concatenate(places), kind="stable")]:
         role, (stamp, *values) = roles[index], next(streams[index])
+        pilot = role.startswith("pilot")
         if role == "state":
-            recorder.add_odometry(stamp, *values)
+            z, vz, cos_tilt, *horizontal = values
+            recorder.add_odometry(stamp, z, vz, cos_tilt, horizontal)
         elif role == "set point":
             recorder.add_setpoint(*values)
+        elif role.endswith("tilt"):
+            roll, pitch, yaw = (*values, np.nan)[:3]
+            recorder.add_tilt(roll, pitch, stamp, pilot=pilot, yaw=yaw)
         elif role.endswith("thrust"):
-            recorder.add_thrust(stamp, *values, pilot=role.startswith("pilot"))
+            recorder.add_thrust(stamp, *values, pilot=pilot)
         else:
-            recorder.add_throttle(*values, pilot=role.startswith("pilot"))
-    return recorder.flight_log(str(path))
+            recorder.add_throttle(*values, pilot=pilot)
 
 
-def _motion(pose: Columns, twist: Columns, twist_name: str) -> dict[str, Array]:
-    """z, vz and cos_tilt at each pose, with the newest twist that is not stale."""
-    t, twist_t = _seconds(pose, pose), _seconds(twist, pose)
-    order = np.argsort(twist_t, kind="stable")
-    signals = (Signal(twist_t, twist.values[axis]).take(order) for axis in ("vx", "vy", "vz"))
-    velocity = [timeline.freshest(timeline.in_order(signal)[0], t) for signal in signals]
-    attitudes = zip(*(pose.values[name].tolist() for name in ("qx", "qy", "qz", "qw")), strict=True)
-    rotated, cos_tilt = np.array(
-        list(map(vertical_motion, attitudes, zip(*velocity, strict=True)))
-    ).T
-    # MAVROS labels velocity_local with the body's frame, although it is in the world's.
-    in_body = "body" in twist_name or (
-        twist.values["in_body"].all() and twist_name != "velocity_local"
-    )
-    return {"z": pose.values["z"], "vz": rotated if in_body else velocity[2], "cos_tilt": cos_tilt}
+def _motion(pose: Columns, twist: Columns | None, twist_name: str) -> dict[str, Array]:
+    """The columns of an odometry at each pose, with the newest twist that is not stale."""
+    t = _seconds(pose, pose)
+    angles = euler_angles(*(pose.values[part] for part in _QUATERNION))
+    velocity: Sequence[Array] = [np.nan * t] * 3
+    if twist:
+        twist_t = _seconds(twist, pose)
+        order = np.argsort(twist_t, kind="stable")
+        axes = (Signal(twist_t, twist.values[axis]).take(order) for axis in ("vx", "vy", "vz"))
+        velocity = [timeline.freshest(timeline.in_order(axis)[0], t) for axis in axes]
+        # MAVROS labels velocity_local with the body's frame, although it is in the world's.
+        is_labelled = twist.values["in_body"].all() and twist_name != "velocity_local"
+        if "body" in twist_name or is_labelled:
+            velocity = to_world(angles, velocity)
+    horizontal = (pose.values["x"], pose.values["y"], *velocity[:2], *angles)
+    return {
+        "z": pose.values["z"],
+        "vz": velocity[2],
+        "cos_tilt": np.cos(angles[0]) * np.cos(angles[1]),
+        **dict(zip(HORIZONTAL_STATE, horizontal, strict=True)),
+    }

@@ -47,12 +47,23 @@ class Column:
     blank: np.ndarray
 
 
-def find_layout(path: Path, is_wanted: Callable[[str], bool]) -> Layout:
-    """The header is the row of words above the numbers that has most of the wanted names."""
+def find_layout(path: Path, is_wanted: Callable[[str], bool], narrowest: int = 3) -> Layout:
+    """Find the header: the row of words above the numbers that has most of the wanted names.
+
+    Args:
+        path: The file.
+        is_wanted: Whether a cell is the name of a column that will be read.
+        narrowest: The fewest columns that a table may have.
+
+    Raises:
+        InputError: There is no such row.
+    """
     with _open_text(path) as file:
         lines = re.split(r"\r\n|\r|\n", file.read(_HEAD_CHARACTERS))[:_HEAD_LINES]
     layouts = [
-        fit for delimiter in _DELIMITERS if (fit := _try_layout(lines, delimiter, is_wanted))
+        fit
+        for delimiter in _DELIMITERS
+        if (fit := _try_layout(lines, delimiter, is_wanted, narrowest))
     ]
     if not layouts:
         raise InputError(
@@ -128,7 +139,7 @@ def _split(line: str, delimiter: str) -> list[str]:
 
 
 def _try_layout(
-    lines: list[str], delimiter: str, is_wanted: Callable[[str], bool]
+    lines: list[str], delimiter: str, is_wanted: Callable[[str], bool], narrowest: int
 ) -> tuple[tuple[bool, float], Layout] | None:
     """The first table with wanted names as `delimiter` would cut it, or else the first of any.
 
@@ -140,7 +151,7 @@ def _try_layout(
     for number, row in enumerate(rows):
         filled = [cell for cell in row if cell]
         numbers = sum(map(is_number, filled))
-        is_numeric = numbers >= 2 and 3 * numbers >= len(filled) and len(row) >= 3
+        is_numeric = numbers >= 2 and 3 * numbers >= len(filled) and len(row) >= narrowest
         if worded and is_numeric:
             header, units = _header_and_units(worded, is_wanted)
             header[0] = header[0].lstrip("#%\ufeff ")
@@ -152,7 +163,7 @@ def _try_layout(
             if is_named:
                 break
             worded = []  # that may have been only the gains, noted above the log
-        if len(filled) >= 3 and not is_numeric:
+        if len(filled) >= narrowest and not is_numeric:
             worded.append(row[1:] if delimiter == " " and row[0] in "#%" else row)
     return best
 
