@@ -108,9 +108,7 @@ def identify(flight: FlightData) -> Identification:
     """
     excerpt = _liveliest(flight)
     rotors = Rotors()
-    # A throttle is an autopilot's own signal, and its loop is faster than a slow log of it.
-    expect_samples = flight.unit == "throttle"
-    fit = fit_axis(as_recording(excerpt), expect_samples)
+    fit = fit_axis(as_recording(excerpt))
     for _ in range(_ROUNDS):
         better = _choose_rotors(excerpt, fit, rotors)
         if better is None:
@@ -118,7 +116,7 @@ def identify(flight: FlightData) -> Identification:
         rotors = better
         fit = fit.refitted(_recording(excerpt, rotors))
     if excerpt is not flight:
-        fit = fit_axis(_recording(flight, rotors), expect_samples)
+        fit = fit_axis(_recording(flight, rotors))
     learned = assess(fit)
     return replace(
         learned,
@@ -163,9 +161,9 @@ def _liveliest(flight: FlightData) -> FlightData:
         return flight
     length = round(_EXCERPT / flight.sample_time)
     parts = [
-        Segment(*(x[start : start + length] for x in (s.t, s.z, s.vz, s.command, s.cos_tilt)))
+        Segment(s.t[span], s.z[span], s.vz[span], s.command[span], s.cos_tilt[span])
         for s in flight.segments
-        for start in range(0, len(s.t), length)
+        for span in (slice(start, start + length) for start in range(0, len(s.t), length))
     ]
     parts.sort(key=lambda part: -len(part.t) * float(np.var(part.command)))
     enough = np.searchsorted(np.cumsum([len(part.t) for part in parts]), _PARTS * length)

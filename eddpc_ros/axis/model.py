@@ -41,7 +41,8 @@ class AxisModel:
         altitude_noise: Standard deviation of the white noise on the position, in m.
         speed_noise: Standard deviation of the white noise on the speed, in m/s.
         curve: 0 where the force is in proportion to the command, 1 where to its square.
-        braking_lag: How much longer the lag is when the rotors slow down, in s.
+        braking_lag: How much longer than `lag` the rotors take to slow down, in s. They speed up
+            as much sooner, so `lag` is the mean.
         altitude_drift: Standard deviation of the position's slow error, in m.
         speed_drift: Standard deviation of the speed's slow error, in m/s.
         drift_time: Correlation time of both slow errors, in s.

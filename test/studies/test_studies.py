@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from benchmarks.studies import comparison, learn_then_fly, verdicts
+from benchmarks.studies import comparison, learn_then_fly, uncertainty, verdicts
 
 
 def test_random_vehicles_learn_laws_that_fly_like_those_of_their_true_dynamics():
@@ -27,3 +27,8 @@ def test_no_law_passes_and_then_has_an_accident(seed):
 def test_only_the_controllers_with_a_memory_carry_a_payload_without_offset():
     default, paper, pd, cascade = (row["offset under it, m"] for row in comparison.run(0))
     assert max(default, cascade) < 0.1 < 0.3 < min(paper, pd)
+
+
+def test_the_stated_uncertainty_covers_the_truth_for_every_kind_of_log():
+    runs = [uncertainty.run(seed, design=False) for seed in range(2000, 2012)]
+    assert sum(run.covered.all() for run in runs) >= 11

@@ -121,8 +121,6 @@ def _excitation(flight: FlightData, learned: Identification) -> Check:
         f"{flight.duration:.0f} s of flight, with speed changes of {motion:.2f} m/s, "
         f"fix the gain to ±{gain:.1%} and the lag to ±{1e3 * latency:.0f} ms"
     )
-    if learned.interpolated:
-        finding += ", if the commands are samples of a faster loop (if not, add --commands held)"
     return Check(
         "excitation",
         status,

@@ -48,13 +48,11 @@ class Identification:
         resamples: Models that the recording supports about as well. They are bootstrap refits,
             scattered further by what the log's rate, the estimator and the model's form hide.
         held_out: The forecast of each part of the recording, by a fit that has not seen it.
-        interpolated: Whether commands of unknown kind were read as samples of a faster signal.
     """
 
     nominal: AxisModel
     resamples: tuple[AxisModel, ...]
     held_out: Prediction
-    interpolated: bool = False
 
     @property
     def gain_spread(self) -> float:
@@ -113,7 +111,7 @@ def assess(fit: Fit) -> Identification:
     by_blocks = _figures(bootstrap, nominal).var(axis=0)
     variance = np.maximum(by_blocks, 0.5 * (by_blocks + jackknife)) + hidden
     resamples = _scattered([replace(model, **errors) for model in bootstrap], nominal, variance)
-    return Identification(nominal, resamples, held_out, fit.interpolated)
+    return Identification(nominal, resamples, held_out)
 
 
 def _block_weights(blocks: int) -> Array:
@@ -190,7 +188,7 @@ def _hidden_variance(
     period = max(recording.sample_time, recording.logged_period)
     damping = (CROSSOVER * period) ** 2 / 12.0  # what joining samples takes from a wave
     parts = [(damping, RATE_SHARE * period)]
-    if fit.sampling_in_doubt:
+    if recording.point_sampled is None:
         parts.append((0.0, HOLD_SHARE * recording.logged_period))
 
     misfit = math.sqrt(1.0 - max(held_out.explained(nominal.speed_noise), 0.0))

@@ -61,18 +61,6 @@ class Recording:
         return replace(self, series=tuple(replace(s, command=command) for s, command in pairs))
 
 
-def as_point_samples(recording: Recording) -> Recording:
-    """Read commands that were held for a sample as samples of a faster signal instead.
-
-    Holding a sample makes it half a period late, and the vehicle seem that much quicker.
-    """
-    means = (
-        0.5 * (series.command + np.append(series.command[1:], series.command[-1]))
-        for series in recording.series
-    )
-    return replace(recording.with_commands(means), point_sampled=True)
-
-
 def sharpened(recording: Recording) -> Recording:
     """Undo the smoothing that averaging and interpolation have added to the commands.
 

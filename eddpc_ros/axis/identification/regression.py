@@ -4,6 +4,8 @@ This is the direct prediction-error method for closed-loop data, with the model
 
     v(k+1) = α·v(k) + b·Σⱼ hⱼ·u(k−j) + c + n(k),     D(q)·n(k) = (1 − λq⁻¹)·e(k),   e white.
 
+Forssell and Chou (report LiTH-ISY-R-2015, 1998) show why it beats the indirect methods.
+
 The taps h follow a dead time and one decay. λ is built into the Gram matrices, and D is fitted.
 Unknowns and Gram matrices may carry leading axes: many fits then cost little more than one.
 """

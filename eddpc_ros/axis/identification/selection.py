@@ -1,4 +1,4 @@
-"""Choose among fits of one recording: the noise model, and how its commands are to be read."""
+"""Choose among fits of one recording: by their noise model, and by held-out data."""
 
 from __future__ import annotations
 
@@ -18,16 +18,14 @@ from eddpc_ros.axis.identification.data_matrix import (
     lay_out,
 )
 from eddpc_ros.axis.identification.prediction import one_step_errors
-from eddpc_ros.axis.identification.recording import Recording, as_point_samples, sharpened
-from eddpc_ros.axis.identification.regression import DELAY, PLANT_UNKNOWNS, UNKNOWNS
+from eddpc_ros.axis.identification.recording import Recording, sharpened
+from eddpc_ros.axis.identification.regression import PLANT_UNKNOWNS, UNKNOWNS
 from eddpc_ros.axis.model import AxisModel
 from eddpc_ros.common import Array
 
 NOISE_MEMORIES = (1.5, 0.5, 0.15, 0.05, 0.0)  # s; from mostly sensor noise to mostly gusts
 NOISE_ORDERS = (0, 1, 2, 4)
 OWN_TRIM = 5.0  # s; a series this long gets its own trim, for its own wind or battery
-SLOW_LOG = 0.06  # s between commands; hardly any loop is this slow, but many a logger
-_NO_DEAD_TIME = 0.1  # of the commands' period
 _TRIM_ROUNDS = 2  # each takes the trims from the fit before
 
 
@@ -43,8 +41,6 @@ class Fit:
         unknowns: The fitted unknowns.
         free: Which of them were fitted; the noise's higher coefficients may stay 0.
         score: The Bayesian information criterion. The lower, the better.
-        interpolated: Whether commands that came as held were read as point samples.
-        sampling_in_doubt: Whether the other reading remains possible.
         trims: What was subtracted from each series' commands.
     """
 
@@ -55,8 +51,6 @@ class Fit:
     unknowns: Array
     free: np.ndarray
     score: float
-    interpolated: bool = False
-    sampling_in_doubt: bool = False
     trims: tuple[float, ...] = ()
 
     @property
@@ -74,7 +68,7 @@ class Fit:
 
     def read(self, recording: Recording) -> Recording:
         """`recording`, with its commands read as this fit reads its own."""
-        read = sharpened(as_point_samples(recording) if self.interpolated else recording)
+        read = sharpened(recording)
         if not self.trims:
             return read
         pairs = zip(read.series, self.trims, strict=True)
@@ -83,12 +77,7 @@ class Fit:
     def refitted(self, recording: Recording) -> Fit:
         """The fit of the same flight with other commands, its noise model chosen anew."""
         found = choose_noise_model(self.read(recording), self.layout, self.unknowns)
-        return replace(
-            found,
-            interpolated=self.interpolated,
-            sampling_in_doubt=self.sampling_in_doubt,
-            trims=self.trims,
-        )
+        return replace(found, trims=self.trims)
 
     def held_out_scores(self, recordings: Sequence[Recording]) -> Array:
         """Cross-validate other commands for the same flight, with this fit's noise model.
@@ -113,41 +102,18 @@ class Fit:
         return float(np.log(self.rows.sum()))
 
 
-def fit_axis(recording: Recording, expect_samples: bool = False) -> Fit:
+def fit_axis(recording: Recording) -> Fit:
     """Fit the linear model of one axis.
-
-    Args:
-        recording: The series.
-        expect_samples: Whether a slow log that does not tell is likely to hold only samples of
-            the commands.
 
     Raises:
         DataError: The recording is too short, or its command constant.
     """
     layout = lay_out(recording)
     best = choose_noise_model(sharpened(recording), layout)
-    if recording.point_sampled is None:
-        best = _decide_on_sampling(recording, best, expect_samples)
     if sum(_has_own_trim(recording)) > 1:
         for _ in range(_TRIM_ROUNDS):
             best = replace(best, trims=_trims(best)).refitted(recording)
     return best
-
-
-def _decide_on_sampling(recording: Recording, held: Fit, expect_samples: bool) -> Fit:
-    """Read the commands as held or as point samples. The data can seldom tell them apart.
-
-    One reading is nearly the other with half a period more dead time. So holding samples shows
-    where it leaves no dead time at all, and may show in a worse fit.
-    """
-    period = recording.logged_period
-    if period < max(SLOW_LOG, 0.9 * recording.sample_time):
-        return replace(held, sampling_in_doubt=True)
-    sampled = choose_noise_model(sharpened(as_point_samples(recording)), held.layout)
-    if not (expect_samples or sampled.score < held.score - held.margin):
-        return replace(held, sampling_in_doubt=True)
-    confirmed = held.unknowns[DELAY] < _NO_DEAD_TIME * period or sampled.score < held.score
-    return replace(sampled, interpolated=True, sampling_in_doubt=not confirmed)
 
 
 def choose_noise_model(recording: Recording, layout: Layout, start: Array | None = None) -> Fit:
