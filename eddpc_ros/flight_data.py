@@ -84,7 +84,7 @@ class FlightData:
         command_period: Seconds between the logged commands of the slowest log; 0 if unknown.
         point_sampled: The logged commands are samples of a faster signal, so they were joined
             by straight lines. If False they held until the next. If None the format does not tell,
-            as with a table; they were then held, and the identification decides.
+            as with a quick table; they were then held, and the uncertainty allows for that.
         default_rate: The rate at which a law should run unless the user chooses one, Hz. It is
             None where the log was written by the control loop itself, whose rate then serves.
         speed_derived: A log has no speed, so that of its segments is a centred slope of the

@@ -17,6 +17,7 @@ from eddpc_ros.logs.cleaning.track import GROUND, RATE_TOLERANCE, Cuts, Track, t
 from eddpc_ros.logs.flight_log import NEVER_AIRBORNE, FlightLog
 
 MIN_SEGMENT = 1.0  # s
+_SLOWEST_LOOP = 15.0  # Hz; hardly any thrust is controlled more slowly, but many are logged so
 _DERIVED_SPEED = (
     "it has no vertical speed, so that is derived from the altitude. The law allows for no lag in "
     "the speed that it gets in flight: give that of your estimator as --link-delay"
@@ -111,7 +112,7 @@ def _survey(log: FlightLog, name: str, horizontal: bool) -> _Survey:
         log = without_repeats(log)
         period = sanity.checked_period(log)
         sanity.check_ranges(log)
-        log = sanity.without_wild_commands(log)
+        log = _with_sampling(sanity.without_wild_commands(log))
         rate = _round_rate(1 / period)
         tracks, dropped, notes = _free_flight(log, 1 / rate, horizontal)
     except DataError as error:
@@ -124,6 +125,24 @@ def _survey(log: FlightLog, name: str, horizontal: bool) -> _Survey:
         notes.append(_why_nothing(dropped))
     dropped = [replace(span, source=name) for span in _merged(dropped, period)]
     return _Survey(log, name, rate, tracks, dropped, [*log.notes, *notes])
+
+
+def _with_sampling(log: FlightLog) -> FlightLog:
+    """`log` with slow commands taken for point samples, unless its format or the user tells.
+
+    The data cannot tell: a sampled command looks like a held one on a quicker vehicle. The rate
+    nearly can, and the doubt that remains goes to the side of the longer lag, the safer one.
+    """
+    if log.point_sampled is not None:
+        return log
+    period = signal_period(log.command)
+    if not period > 1 / _SLOWEST_LOOP:
+        return log
+    note = (
+        f"its commands, at {1 / period:.3g} Hz, are taken for samples of a faster control loop: "
+        "if the loop ran at that rate, add --commands held"
+    )
+    return replace(log, point_sampled=True, notes=(*log.notes, note))
 
 
 def _free_flight(
