@@ -35,7 +35,7 @@ setup(
     install_requires=["numpy>=1.21", "scipy>=1.8", "cvxpy>=1.4", "PyYAML>=5.4"],
     extras_require={
         "ros": [f"{wheel}; {HAS_ROS_WHEELS}" for wheel in ROS_WHEELS],
-        "all": ["matplotlib>=3.6", "rosbags>=0.11", "pyulog", "pymavlink", "pyserial"],
+        "all": ["matplotlib>=3.5", "rosbags>=0.11", "pyulog", "pymavlink", "pyserial"],
         "test": ["pytest", "pytest-timeout", "pytest-xdist", "hypothesis", "daqp"],
         "bench": ["ppopt", "cvxopt", "daqp", "osqp"],
         "lint": ["ruff", "mypy", "types-PyYAML"],

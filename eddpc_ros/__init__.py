@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from eddpc_ros import moved
 from eddpc_ros.errors import EddpcError, OutsideDomain
+from eddpc_ros.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from eddpc_ros.altitude.controller import AltitudeController

@@ -41,6 +41,10 @@ class MissingDependency(EddpcError, ImportError):
     """An optional feature needs a package that is not installed."""
 
 
+class DrawingFailed(EddpcError):
+    """The plotting library could not draw a figure."""
+
+
 class OutsideDomain(EddpcError):
     """The law has no answer at `state`: it is infeasible there, or beyond the domain."""
 

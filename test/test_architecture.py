@@ -24,7 +24,7 @@ LAYERS = (
     {"explicit"},
     {"law"},
     {"files", "optional", "flight_data", "frames", "text_input"},
-    {"errors", "common", "moved"},
+    {"errors", "common", "moved", "version"},
 )
 DEPTH = {part: depth for depth, layer in enumerate(LAYERS) for part in layer}
 ROS = re.compile(r"rclpy|launch(_ros)?|ament_\w+|\w+_(msgs|srvs|interfaces)")

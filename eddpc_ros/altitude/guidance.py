@@ -30,6 +30,7 @@ class OffsetFreeGuidance:
     """
 
     pushes_down: ClassVar[bool] = True
+    keeps_limits: ClassVar[bool] = True  # on speed and altitude
 
     def __init__(self, law: Law, spec: ControllerSpec) -> None:
         envelope, fallback = spec.envelope, spec.fallback
@@ -93,6 +94,7 @@ class PaperGuidance:
     """
 
     pushes_down: ClassVar[bool] = False
+    keeps_limits: ClassVar[bool] = False
 
     def __init__(self, law: Law, spec: ControllerSpec) -> None:
         most = MAX_DISTURBANCE * spec.vehicle.weight

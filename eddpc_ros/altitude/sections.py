@@ -132,6 +132,10 @@ class CertifiedSet:
     level: NotNegative
     centre: Pair
 
+    def __post_init__(self) -> None:
+        (a, _), (b, c) = self.P
+        require(a > 0.0 and a * c > b * b, "P must be positive definite")
+
 
 @dataclass(frozen=True)
 class Evidence:
@@ -144,3 +148,7 @@ class Evidence:
     loop: LoopCurves | None = None
     mission: MissionCurves | None = None
     certified_set: CertifiedSet | None = None
+
+    def __post_init__(self) -> None:
+        equal = len(self.slice_origin or ()) == len(self.slice_basis or ())
+        require(equal, "slice_origin and slice_basis must be equally long")

@@ -9,7 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from eddpc_ros.axis.kernel import scaled_gains, unconstrained_gains
+from eddpc_ros.axis.linear_loop import controller_model, plant_model
 from eddpc_ros.axis.model import AxisModel
+from eddpc_ros.axis.oscillation import Fallback
+from eddpc_ros.axis.tuning import fallback_models
 from eddpc_ros.certify.agreement import disagreement_on, sampled_disagreement
 from eddpc_ros.certify.lyapunov import Ellipse, Piece, certify_planar
 from eddpc_ros.certify.margins import Loop, Margins
@@ -76,7 +80,7 @@ def stability(loop: Loop, wording: Wording, if_unstable: str = "") -> Check:
         "stability",
         worst(grade(margins.gain, *GAIN_MARGIN), grade(margins.delay, *DELAY_MARGIN)),
         EXACT_MARGINS,
-        "the learned predictor with its lag, the observer and the law at hover",
+        "the learned predictor with its lag and the link delay, the observer and the law at hover",
         f"the loop at hover is {outcome}",
         spectral_radius=min(loop.spectral_radius(), 1e100),
         **as_figures(margins),
@@ -92,17 +96,62 @@ def robustness(loops: Iterable[Loop], wording: Wording) -> Check:
     """
     found = [loop.margins() for loop in loops]
     stable, least = sum(margins.stable for margins in found), _least(found)
-    status = worst(
-        grade(least.gain, *RESAMPLED_GAIN_MARGIN), grade(least.delay, *RESAMPLED_DELAY_MARGIN)
-    )
     at_worst = f", at worst with {_in_words(least)}" if least.stable else ""
     return Wording(f"Fly 20 s more. {wording.advice}", wording.prefix).check(
         "robustness",
-        status,
+        _resampled_status(least),
         "sampled test",
         "the same loop on each bootstrap refit of the predictor",
         f"{stable} of {len(found)} loops are stable{at_worst}",
         stable=stable,
+        **as_figures(least),
+    )
+
+
+def fallback(
+    law: Law,
+    gentler: Fallback,
+    predictor: AxisModel,
+    link_delay: float,
+    sample_time: float,
+    wording: Wording,
+    assumed_gain: float | None = None,
+) -> Check:
+    """Whether the gentler law is stable wherever the controller may go over to it.
+
+    It fails if that law is unsafe on the learned predictor itself, which a false alarm would
+    show. It warns if it would not save a link far slower, or far quicker, than was designed for.
+
+    Args:
+        law: An axis law; see `hover_plane`.
+        gentler: Its fall-back.
+        predictor: The vehicle, with the whole delay.
+        link_delay: The share of that delay which the link was said to have, s.
+        sample_time: Seconds between samples.
+        wording: For the check's name and advice.
+        assumed_gain: The gain that the law was designed for, if it is not the predictor's.
+    """
+    gains = scaled_gains(unconstrained_gains(law), gentler.time_scale)
+    controller = controller_model(gentler.observer, sample_time, gains)
+    slowest, quickest = fallback_models(predictor, link_delay)
+    found = {}
+    for model in {predictor, slowest, quickest}:
+        plant = plant_model(model, sample_time, assumed_gain or predictor.gain)
+        found[model] = Loop(plant, controller, sample_time).margins()
+    least = _least(list(found.values()))
+    status = _resampled_status(found[predictor])
+    if _resampled_status(least) == "fail":
+        status = worst(status, "warn")
+    links = link_delay + slowest.delay - predictor.delay
+    outcome = f"stable, at worst with {_in_words(least)}" if least.stable else "not always stable"
+    return wording.check(
+        "fall-back",
+        status,
+        "sampled test (eigenvalues)",
+        "the gentler law at hover, with no link, the link that was given and a far slower one",
+        f"at {gentler.time_scale:.0%} of its bandwidth, on links of 0 to {1e3 * links:.0f} ms, "
+        f"the loop is {outcome}",
+        slowest_link=links if least.stable else None,
         **as_figures(least),
     )
 
@@ -186,7 +235,7 @@ def no_certificate(wording: Wording, model: str, why: str = "no invariant set wa
 def guarded(name: str, run: Callable[[], Check]) -> Check:
     """`run()`, or a failed check of that name if the law's numbers make it break down."""
     try:
-        with np.errstate(over="raise", invalid="raise", divide="raise"):
+        with np.errstate(all="ignore"):  # a figure that is not a number fails its check
             return run()
     except _BREAKDOWNS as error:
         finding = f"it could not be carried out: {error}"
@@ -198,6 +247,11 @@ def as_figures(margins: Margins) -> dict[str, Any]:
     names = ("gain_margin_up", "gain_margin_down", "delay_margin")
     values = [float(value) if math.isfinite(value) else None for value in asdict(margins).values()]
     return dict(zip(names, values, strict=True))
+
+
+def _resampled_status(margins: Margins) -> Status:
+    by_gain = grade(margins.gain, *RESAMPLED_GAIN_MARGIN)
+    return worst(by_gain, grade(margins.delay, *RESAMPLED_DELAY_MARGIN))
 
 
 def _least(found: Sequence[Margins]) -> Margins:

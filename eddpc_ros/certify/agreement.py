@@ -35,9 +35,11 @@ def disagreement_on(
 ) -> str:
     """Check every state x = origin + basis @ y, for y in a polygon, and not only samples.
 
-    The polygon is cut along the tree into the parts that end in one leaf. Each must lie in the
-    region that the leaf names. If regions overlap, each is cut likewise, and must give the inputs
-    that the tree does. Both conditions are affine, so a part's vertices decide them.
+    The polygon is cut along the tree into the parts that end in one leaf. If each lies in the
+    region that its leaf names, and no regions overlap, the two agree. But a part may reach past
+    the tip of a thin region, where the tolerances of two facets add up. Then each region is cut
+    likewise, and must give the inputs that the tree does. All these conditions are affine, so a
+    part's vertices decide them.
 
     Args:
         law: Any law.
@@ -53,13 +55,17 @@ def disagreement_on(
     outwards = np.column_stack([edges[:, 1], -edges[:, 0]]) / np.hypot(*edges.T)[:, None]
     limits = np.sum(outwards * polygon, axis=1)
     within = [(index, clip_polygon(section, outwards, limits)) for index, section in sections]
+    in_doubt = sum(area(part) for _, part in within) > (1.0 + _NO_OVERLAP) * area(polygon)
     try:
         for link, states in cutter.leaves(polygon).items():
             if link == OUTSIDE:
                 return _no_answer(states[:3].mean(axis=0))
-            if (beyond := _beyond(law, law.regions[leaf(link)], states)).any():
-                return _wrong_region(states[beyond][0])
-        if sum(area(part) for _, part in within) <= (1.0 + _NO_OVERLAP) * area(polygon):
+            region = law.regions[leaf(link)]
+            strays = states[_beyond(law, region, states)]
+            if fault := _misnamed(law, region, strays):
+                return fault
+            in_doubt = in_doubt or len(strays) > 0
+        if not in_doubt:
             return ""
         for index, part in within:
             for link, states in cutter.leaves(part).items():
@@ -75,7 +81,7 @@ def sampled_disagreement(law: Law) -> str:
     """Try states all over the domain of a law that should have an answer everywhere.
 
     Returns:
-        The first fault, in words, or "" if each state has an answer from a region that holds it.
+        The first fault, in words, or "" if each state has the answer of a region that holds it.
     """
     held = defaultdict(list)
     states = np.random.default_rng(0).uniform(law.lower, law.upper, (SAMPLES, len(law.lower)))
@@ -85,8 +91,9 @@ def sampled_disagreement(law: Law) -> str:
         except OutsideDomain:
             return _no_answer(state)
     for index, listed in held.items():
-        if (beyond := _beyond(law, law.regions[index], np.array(listed))).any():
-            return _wrong_region(listed[beyond.argmax()])
+        region, states = law.regions[index], np.array(listed)
+        if fault := _misnamed(law, region, states[_beyond(law, region, states)]):
+            return fault
     return ""
 
 
@@ -156,6 +163,17 @@ def _beyond(law: Law, region: Region, states: Array) -> np.ndarray:
     """Which of the states lie outside the region."""
     excess = states @ region.H.T - region.k
     return np.any(excess > _PAST_A_FACET * _lengths(law, region.H), axis=1)
+
+
+def _misnamed(law: Law, named: Region, strays: Array) -> str:
+    """The fault at the first of these states where no region that holds it agrees with `named`."""
+    for region in law.regions:
+        if not len(strays):
+            return ""
+        inside = ~_beyond(law, region, strays)
+        if inside.any():
+            strays = strays[~inside | _differing(law, region, named, strays)]
+    return _wrong_region(strays[0]) if len(strays) else ""
 
 
 def _differing(law: Law, one: Region, other: Region, states: Array) -> np.ndarray:

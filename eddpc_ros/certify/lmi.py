@@ -27,6 +27,7 @@ MAX_PER_REGION = 16  # distinct matrices; the second test has one inequality for
 MAX_PAIRED = 200  # distinct matrices whose products are searched for an unstable one
 MAX_ROUNDS = 20  # of the first test, each of which adds the ADDED worst matrices
 ADDED = 4
+_NO_FAULT = "That is no fault by itself: a good law whose input saturates can miss this test."
 _STRICT = 1e-8  # a contraction closer to 1 than this is rounding
 
 
@@ -82,8 +83,6 @@ def _refute_by_eigenvalues(matrices: Array) -> Outcome | None:
     if radius < 1 - _STRICT:
         return None
     finding = f"not met: {what} has spectral radius {radius:.4f}"
-    if radius < 1 + _STRICT:
-        finding += ", as in any law whose input saturates on a plant that integrates"
     return Outcome(False, finding, {"spectral_radius": float(radius)})
 
 
@@ -114,7 +113,10 @@ def _per_region_test(matrices: Array) -> Outcome:
 
 def _solve(steps: list[tuple[Array, int, int]], count: int) -> Array | Outcome:
     """The `count` matrices P with the widest margin in Pᵢ − AᵀPⱼA ≻ 0, for each (A, i, j)."""
-    import cvxpy as cp
+    try:
+        import cvxpy as cp
+    except ImportError:
+        return Outcome(None, "not run: it needs cvxpy (pip install cvxpy)")
 
     identity = np.eye(len(steps[0][0]))
     T = _balancing([A for A, _, _ in steps])
@@ -163,5 +165,6 @@ def _check(name: str, outcome: Outcome) -> Check:
         kind="proof",
         model="the law's own closed-loop matrices, without their affine terms",
         finding=outcome.finding,
+        advice=_NO_FAULT if outcome.feasible is False else "",
         figures={"feasible": outcome.feasible, **outcome.figures},
     )

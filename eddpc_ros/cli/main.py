@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from eddpc_ros.errors import EddpcError
+from eddpc_ros.version import __version__
 
 # Each module has `configure(parser)` and `run(arguments) -> int`; only the one in use is imported.
 COMMANDS = {
@@ -29,9 +30,10 @@ def build_parser(command: str | None) -> argparse.ArgumentParser:
     """The parser of `eddpc`, with the options of `command` filled in."""
     parser = argparse.ArgumentParser(
         prog="eddpc",
-        description="Learn a checked, explicit predictive altitude controller from a flight.",
+        description="Learn a checked, explicit predictive controller from a drone's flight.",
         epilog="Exit status: 0 done, 2 unusable input, 3 the law fails its checks.",
     )
+    parser.add_argument("--version", action="version", version=f"eddpc {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, summary in COMMANDS.items():
         subparser = commands.add_parser(name, help=summary, description=summary)
@@ -43,6 +45,7 @@ def build_parser(command: str | None) -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run `eddpc` with these words, or the process's own, and return the exit status."""
     words = list(sys.argv[1:] if argv is None else argv)
     if isinstance(sys.stdout, io.TextIOWrapper):  # m/s² must not end a run in an ASCII locale
         sys.stdout.reconfigure(errors="backslashreplace")

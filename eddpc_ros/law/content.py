@@ -57,7 +57,10 @@ def decode(document: dict[str, Any]) -> tuple[list[Region], Any, Any, dict[str, 
             for region in document["regions"]
         ]
         domain, tree = document["domain"], document["tree"]
-        search = Tree(tree["planes"], tree["nodes"], tree["root"])
+        root = tree["root"]
+        if type(root) is float and root.is_integer():  # JSON tools may respell 0 as 0.0
+            root = int(root)
+        search = Tree(tree["planes"], tree["nodes"], root)
         return regions, domain["lower"], domain["upper"], document["metadata"], search
     except KeyError as error:
         raise InputError(f"it has no entry {error}") from error

@@ -14,6 +14,9 @@ from eddpc_ros.law.checksum import checksum
 FORMAT = "eddpc-law"
 VERSION = 2  # the newest that this release reads
 MAX_BYTES = 64 * 2**20
+# Lists and objects. Each takes Python about 80 bytes, however short its text. A law's own are 20
+# characters long or more, so the largest has fewer.
+MAX_CONTAINERS = 4_000_000
 
 # The metadata that decide how a law flies. They set the format version, and bind the verdict.
 FLYING_SECTIONS = ("altitude", "position", "predictor")
@@ -57,15 +60,15 @@ def format_document(document: dict[str, Any]) -> str:
         return f'"{key}": {ends[0]}\n  ' + ",\n  ".join(lines) + f"\n {ends[1]}"
 
     text = "{\n " + ",\n ".join(entry(*item) for item in document.items()) + "\n}\n"
-    if len(text) > MAX_BYTES:
-        raise LawFileError(f"cannot write the law: {_TOO_LARGE}. Shorten the horizon")
+    if excess := _excess(text):
+        raise LawFileError(f"cannot write the law: {excess}. Shorten the horizon")
     return text
 
 
 def parse_document(text: str) -> dict[str, Any]:
     """The document in `text`, once its format, version and checksum hold. Else `InputError`."""
-    if len(text) > MAX_BYTES:
-        raise InputError(_TOO_LARGE)
+    if excess := _excess(text):
+        raise InputError(excess)
     try:
         document = json.loads(text.removeprefix("\ufeff"), parse_constant=_refuse_constant)
     except (ValueError, RecursionError) as error:
@@ -116,6 +119,15 @@ def looks_like_law(path: str | os.PathLike[str]) -> bool:
     except InputError:
         return False
     return bool(re.match(r"\ufeff?\s*\{", text) and _SIGNATURE.search(text))
+
+
+def _excess(text: str) -> str:
+    """The limit on size that `text` breaks, in words, or "" if it breaks none."""
+    if len(text) > MAX_BYTES:
+        return _TOO_LARGE
+    if text.count("[") + text.count("{") > MAX_CONTAINERS:
+        return f"it has more than {MAX_CONTAINERS:,} lists and objects, the limit for a law file"
+    return ""
 
 
 def _refuse_constant(name: str) -> NoReturn:

@@ -126,8 +126,11 @@ class Law:
 
     @classmethod
     def _from_text(cls, text: str) -> Law:
-        document = file.parse_document(text)
-        law = cls(*content.decode(document))
+        try:
+            document = file.parse_document(text)
+            law = cls(*content.decode(document))
+        except MemoryError:
+            raise InputError("it does not fit in this computer's memory") from None
         law._summed = (document["metadata"], document["checksum"])
         return law
 

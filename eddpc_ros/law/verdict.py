@@ -5,19 +5,20 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 from eddpc_ros.errors import LawFileError
 from eddpc_ros.law.checksum import checksum
 from eddpc_ros.law.content import encode_tree
 from eddpc_ros.law.file import FLYING_SECTIONS
 from eddpc_ros.law.law import Law
-from eddpc_ros.law.schema import read_section
+from eddpc_ros.law.schema import Range, read_section
 from eddpc_ros.law.tree import scan_tree
 
 # "info" is reported and never decides.
 Status = Literal["pass", "warn", "fail", "info"]
 
+_Margin = Annotated[float, Range(0.0, math.inf)] | None
 _CHANGED = "the law was changed after its checks, so they say nothing about it: learn it again"
 _UNBOUND = "the law's verdict does not say which law was checked: learn it again"
 
@@ -176,6 +177,12 @@ class _Section:
     checks: tuple[Check, ...]
     passed: bool = True
     binding: Binding | None = None
+
+    def __post_init__(self) -> None:
+        # The controller and the report compute with these.
+        for check in self.checks:
+            for name in ("gain_margin_up", "gain_margin_down", "delay_margin"):
+                read_section(_Margin, check.figures.get(name), f"verdict.{name}")
 
 
 def with_verdict(law: Law, verdict: Verdict) -> Law:

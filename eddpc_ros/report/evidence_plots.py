@@ -7,6 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from eddpc_ros.altitude.thrust_map import ThrustMap
+from eddpc_ros.altitude.vehicle import Vehicle
+from eddpc_ros.axis.model import AxisModel
 from eddpc_ros.report.style import BLUE, GREEN, GREY, INK, ORANGE, RED, legend_above
 from eddpc_ros.text_input import printable
 
@@ -39,7 +42,8 @@ def draw_log(
 
 
 def draw_prediction(figure: Figure, prediction: Record) -> None:
-    in_time, against = figure.subplots(1, 2, width_ratios=(2.6, 1))
+    """The measured and the forecast change of speed, in time and against each other."""
+    in_time, against = figure.subplots(1, 2, gridspec_kw={"width_ratios": (2.6, 1)})
     t, measured, predicted = (prediction[name] for name in ("t", "measured", "predicted"))
     in_time.plot(t, measured, color=GREY, lw=2.6, alpha=0.6, label="measured")
     in_time.plot(t, predicted, color=BLUE, lw=1.1, label="predicted")
@@ -48,6 +52,28 @@ def draw_prediction(figure: Figure, prediction: Record) -> None:
     against.axline((0, 0), slope=1, color=INK, lw=0.8, ls="--")
     against.plot(measured, predicted, ".", color=BLUE, markersize=3, alpha=0.5, rasterized=True)
     against.set(xlabel="measured, m/s", ylabel="predicted, m/s")
+
+
+def draw_thrust_curve(
+    figure: Figure,
+    vehicle: Vehicle,
+    refits: Sequence[AxisModel],
+    commands: Sequence[float],
+    unit: str,
+) -> None:
+    """The law's thrust map and those of the refits, over the range that was flown."""
+    axes = figure.subplots()
+    thrusts = np.linspace(0.0, vehicle.max_thrust, 50).tolist()
+    if len(commands):
+        flown = np.percentile(commands, [1, 99])
+        axes.axvspan(*flown, color=ORANGE, alpha=0.15, lw=0, label="98 % of the flight")
+    for index, model in enumerate(refit for refit in refits if refit.hover > 0.0):
+        curve = list(map(ThrustMap(model.hover, model.gain, model.curve).acceleration, thrusts))
+        axes.plot(thrusts, curve, color=GREY, lw=0.6, label=None if index else "bootstrap refits")
+    axes.plot(thrusts, list(map(vehicle.acceleration, thrusts)), color=BLUE, label="the law's")
+    axes.plot(vehicle.hover, 0.0, "o", color=INK, label="hover")
+    axes.set(xlabel=unit, ylabel="acceleration, m/s²", xlim=(0.0, vehicle.max_thrust))
+    legend_above(axes)
 
 
 def draw_loop(figure: Figure, loop: Record) -> None:

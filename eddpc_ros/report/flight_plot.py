@@ -30,7 +30,7 @@ def draw_flight(figure: Figure, columns: Columns, title: str = "") -> None:
     Optional columns: setpoint (m), and z_low with z_high (m), a band around the altitude.
     """
     altitude, speed, command = figure.subplots(
-        3, sharex=True, height_ratios=(2, 1, 1), subplot_kw={"xmargin": 0}
+        3, sharex=True, gridspec_kw={"height_ratios": (2, 1, 1)}, subplot_kw={"xmargin": 0}
     )
     t = columns["t"]
     altitude.plot(t, columns["z"], color=BLUE, label="altitude")
@@ -38,7 +38,7 @@ def draw_flight(figure: Figure, columns: Columns, title: str = "") -> None:
         altitude.step(t, columns["setpoint"], "--", where="post", c=INK, lw=1, label="set point")
     if "z_low" in columns and "z_high" in columns:
         band = (t, columns["z_low"], columns["z_high"])
-        altitude.fill_between(*band, color=BLUE, alpha=0.25, lw=0, label="resampled predictors")
+        altitude.fill_between(*band, color=BLUE, alpha=0.25, lw=0, label="bootstrap refits")
     altitude.set(ylabel="altitude, m", title=title)
     legend_above(altitude)
     speed.plot(t, columns["vz"], color=GREEN, lw=1.2)

@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from eddpc_ros.errors import DrawingFailed
+from eddpc_ros.optional import require
 from eddpc_ros.report.style import drawing, to_svg
 from eddpc_ros.text_input import printable
 
@@ -20,6 +22,7 @@ class Html(str):
 
 
 def join(parts: Iterable[object]) -> Html:
+    """The parts one after another, each escaped unless it is `Html`."""
     return Html("".join(part if isinstance(part, Html) else _escape(part) for part in parts))
 
 
@@ -29,10 +32,12 @@ def tag(element: str, *content: object, **attributes: str) -> Html:
 
 
 def section(title: str, lead: str, *content: object) -> Html:
+    """A section of the page, with a sentence or two under its title."""
     return tag("section", tag("h2", title), tag("p", lead, css="lead"), *content)
 
 
 def table(rows: Sequence[Sequence[object]], head: Sequence[str] = (), summary: str = "") -> Html:
+    """A table. A long one with a `summary` starts folded under it."""
     header = tag("thead", tag("tr", *(tag("th", name) for name in head))) if head else ""
     body = tag("tbody", *(tag("tr", *(tag("td", cell) for cell in row)) for row in rows))
     whole = tag("div", tag("table", header, body), css="scroll")
@@ -50,10 +55,21 @@ def tiles(figures: Iterable[tuple[str, str]]) -> Html:
 def picture(
     description: str, size: tuple[float, float], draw: Callable[..., None], *arguments: Any
 ) -> Html:
-    """What `draw(figure, *arguments)` draws, as an image held in the page itself."""
-    with drawing(*size) as figure:
-        draw(figure, *arguments)
-        source = "data:image/svg+xml;base64," + base64.b64encode(to_svg(figure)).decode()
+    """What `draw(figure, *arguments)` draws, as an image held in the page itself.
+
+    Raises:
+        DrawingFailed: matplotlib gave up, which says nothing about the law.
+    """
+    try:
+        with drawing(*size) as figure:
+            draw(figure, *arguments)
+            source = "data:image/svg+xml;base64," + base64.b64encode(to_svg(figure)).decode()
+    except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
+        version = require("matplotlib", "drawing figures").__version__
+        raise DrawingFailed(
+            f"matplotlib {version} could not draw the figure {description!r} ({error!r:.120}). "
+            "The report needs version 3.5 or later"
+        ) from error
     return Html(_opening("img", {"alt": description, "src": source}))
 
 

@@ -6,11 +6,11 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
-from eddpc_ros.certify.lmi import paper_tests
+from eddpc_ros.certify.lmi import COMMON, paper_tests
 from eddpc_ros.errors import EddpcError, LawFileError
 from eddpc_ros.files import check_replaceable, write_atomically
 from eddpc_ros.law.law import Law
-from eddpc_ros.law.verdict import Verdict
+from eddpc_ros.law.verdict import Check, Verdict
 from eddpc_ros.report import altitude_sections, general_sections
 from eddpc_ros.report.flight_plot import FLIGHT_SIZE, Columns, draw_flight
 from eddpc_ros.report.markup import Html, join, picture, plain, section, table, tag
@@ -32,9 +32,15 @@ _HEAD = (
 
 
 def render_report(law: Law, flown: Columns | None = None) -> str:
-    """The page, from the law alone. `flown` adds a flight, in the columns of `draw_flight`.
+    """The page, from the law alone.
 
-    Raises LawFileError if the law's metadata are malformed, and MissingDependency.
+    Args:
+        law: Any law, passed or not.
+        flown: A flight to add, in the columns of `flight_plot.draw_flight`.
+
+    Raises:
+        LawFileError: The law's metadata are malformed.
+        MissingDependency, DrawingFailed: matplotlib is missing, or failed.
     """
     flight = "" if flown is None else _flown(flown)
     kind = altitude_sections if "altitude" in law.metadata else general_sections
@@ -43,7 +49,7 @@ def render_report(law: Law, flown: Columns | None = None) -> str:
         title = tag("title", f"{outcome(verdict)[1]}: {kind.about(law)}")
         parts = [
             banner(verdict, kind.about(law), kind.headline_figures(law)),
-            checks_section(verdict.checks or paper_tests(law)),
+            checks_section(_with_paper_tests(law, verdict)),
             *kind.sections(law),
             flight,
             _facts(kind.facts(law)),
@@ -52,6 +58,7 @@ def render_report(law: Law, flown: Columns | None = None) -> str:
     except EddpcError:
         raise
     except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
+        # The metadata of a law for any plant are the user's own, and no schema has checked them.
         raise LawFileError(
             f"the law's metadata are malformed ({error!r:.80}): learn it again"
         ) from error
@@ -71,6 +78,11 @@ def write_report(law: Law, path: str | os.PathLike[str], flown: Columns | None =
     """Write the page, wholly or not at all. Raises as the two functions above."""
     check_report_destination(path)
     write_atomically(path, render_report(law, flown))
+
+
+def _with_paper_tests(law: Law, verdict: Verdict) -> tuple[Check, ...]:
+    stored = any(check.name == COMMON for check in verdict.checks)
+    return verdict.checks if stored else (*verdict.checks, *paper_tests(law))
 
 
 def _flown(columns: Columns) -> Html:

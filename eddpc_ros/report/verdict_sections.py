@@ -15,7 +15,8 @@ def outcome(verdict: Verdict) -> tuple[str, str, str]:
     if verdict.failures:
         return "fail", "Failed", f"Do not fly it. {_capital(verdict.reason())}"
     if not verdict.passed:
-        return "info", "Not checked", "Nothing on this page says that the law is safe to use."
+        why = f" {_capital(verdict.void)}." if verdict.void else ""
+        return "info", "Not checked", f"Nothing on this page says that the law is safe to use.{why}"
     warned = [check.name for check in verdict.checks if check.status == "warn"]
     if warned:
         return "warn", "Passed with warnings", f"No check fails, but read: {', '.join(warned)}."
@@ -23,12 +24,14 @@ def outcome(verdict: Verdict) -> tuple[str, str, str]:
 
 
 def banner(verdict: Verdict, about: str, figures: Iterable[tuple[str, str]]) -> Html:
+    """The page's header: what the law is, the verdict, and a row of figures."""
     css, headline, sentence = outcome(verdict)
     heading = tag("p", about, css="about"), tag("h1", headline), tag("p", sentence)
     return tag("header", *heading, tiles(figures), css=css)
 
 
 def checks_section(checks: Sequence[Check]) -> Html:
+    """Every check, the gravest first."""
     lead = (
         "Under each finding is what kind of evidence it is, and which model it is about. "
         "The paper's tests never decide: they can pass a bad law, and they fail a good one whose "

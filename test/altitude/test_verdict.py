@@ -9,6 +9,7 @@ from support.sim_laws import sim_law
 
 from eddpc_ros.altitude.checks.loop import (
     check_certificate,
+    check_fallback,
     check_robustness,
     check_stability,
     hover_plane,
@@ -173,3 +174,15 @@ def test_the_certified_speed_is_one_that_the_lagging_vehicle_really_survives():
         assert 0.0 < state[0] < 1.0
     assert speed > 0.8
     assert state[0] == pytest.approx(0.5, abs=0.01)
+
+
+def test_the_fall_back_is_checked_on_links_that_the_law_itself_cannot_fly():
+    law, truth = true_law(), true_predictor(LAGGY)
+    spec = ControllerSpec.of(law)
+    slowest = check_fallback(law, spec, truth).figures["slowest_link"]
+    assert check_fallback(law, spec, truth).status == "pass"
+    assert check_stability(law, spec, replace(truth, delay=truth.delay + slowest)).status == "fail"
+    unchanged = replace(spec.fallback, time_scale=1.0, observer=spec.estimator)
+    assert check_fallback(law, replace(spec, fallback=unchanged), truth).status == "warn"
+    wild = replace(spec.fallback, observer=replace(spec.fallback.observer, speed_gain=3.0))
+    assert check_fallback(law, replace(spec, fallback=wild), truth).status == "fail"

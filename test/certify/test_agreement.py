@@ -8,8 +8,10 @@ from support.flying import LAGGY, true_law, true_predictor
 
 from eddpc_ros.altitude.checks.loop import check_certificate, hover_plane
 from eddpc_ros.altitude.spec import ControllerSpec
+from eddpc_ros.certify.agreement import disagreement_on
 from eddpc_ros.explicit.slices import slice_polygons
 from eddpc_ros.law.law import Law
+from eddpc_ros.law.region import Region
 from eddpc_ros.law.tree import OUTSIDE, Tree, leaf
 
 
@@ -66,3 +68,18 @@ def test_regions_may_overlap_only_where_they_agree(factor, status):
     hover = law.regions[region_at(0.0, 0.0)]
     twin = replace(hover, gain=factor * hover.gain)
     assert certificate([*law.regions, twin], law.tree).status == status
+
+
+def test_a_leaf_may_reach_past_its_region_where_it_gives_the_same_input():
+    line = np.array([[1.0, 0.0]])
+    left = Region(line, np.zeros(1), np.ones((1, 2)), np.zeros(1))
+    square = np.array([[-1.0, -1.0], [1.0, -1.0], [1.0, 1.0], [-1.0, 1.0]])
+    tree = Tree(np.array([[1.0, 0.0, 0.01]]), np.array([[0, leaf(0), leaf(1)]]), 0)
+
+    def fault(gain):
+        law = Law([left, replace(left, H=-line, gain=gain)], [-1, -1], [1, 1], tree=tree)
+        plane = np.zeros(2), np.eye(2)
+        return disagreement_on(law, *plane, square, slice_polygons(law, *plane))
+
+    assert fault(np.array([[1.0, 1.0]])) == ""
+    assert "does not hold" in fault(np.array([[2.0, 1.0]]))

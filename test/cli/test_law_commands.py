@@ -1,5 +1,7 @@
 """learn, verify, simulate and sweep, as a user runs them."""
 
+import json
+import re
 import subprocess
 import sys
 from dataclasses import replace
@@ -8,21 +10,34 @@ from pathlib import Path
 import pytest
 from support.sim_laws import PAPER, sim_law
 
-from eddpc_ros import AltitudeController, Law
+from eddpc_ros import AltitudeController, Law, __version__
 from eddpc_ros.cli.main import COMMANDS, main
+from eddpc_ros.law.verdict import Check, Verdict, with_verdict
 from eddpc_ros.logs.formats.csv.writer import write_csv
 from eddpc_sim import collect
 
 FACTS = ["--mass", "0.5", "--max-thrust", "9.687"]
 FAILING = ["--mass", "1.5", "--max-thrust", "9.687"]
-FLIGHTS = Path(__file__).parents[3] / "shared" / "logs" / "flights"
+ROOT = Path(__file__).parents[2]
+FLIGHTS = ROOT.parent / "shared" / "logs" / "flights"
+
+
+@pytest.fixture(scope="module")
+def files():
+    return collect(PAPER).columns, sim_law().dumps()
 
 
 @pytest.fixture(autouse=True)
-def folder(tmp_path, monkeypatch):
+def folder(files, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    write_csv("flight.csv", collect(PAPER).columns)
-    sim_law().save("good.json")
+    write_csv("flight.csv", files[0])
+    Path("good.json").write_text(files[1])
+
+
+@pytest.fixture
+def learned(monkeypatch):
+    """Spare a test of the output the learning: `eddpc learn` gets the law that it is given."""
+    return lambda law: monkeypatch.setattr("eddpc_ros.cli.learn.train", lambda *_: law)
 
 
 @pytest.fixture
@@ -60,6 +75,90 @@ def test_learn_writes_a_law_that_flies_with_flags_winning_over_the_config(eddpc)
     controller = AltitudeController.from_file("law.json")
     assert (status, controller.sample_time, controller.spec.envelope.ceiling) == (0, 0.01, 5.0)
     assert "verdict: PASSED" in text
+
+
+def test_a_clean_law_takes_15_plain_lines_however_many_notes_and_verbose_has_the_rest(
+    eddpc, learned
+):
+    law, notes = sim_law(), [f"remark {number}" for number in range(20)]
+    learned(law.with_metadata(data=law.metadata["data"] | {"notes": notes}))
+    _, short = eddpc("learn", "flight.csv", "-o", "my law.json")
+    lines = short.splitlines()
+    assert len(lines) <= 15
+    assert lines[0].startswith("verdict: PASSED")
+    assert f"{1e3 * Verdict.of(law)['stability'].figures['delay_margin']:.0f} ms" in short
+    assert lines[-1].startswith("next: eddpc simulate 'my law.json'")
+    _, long = eddpc("learn", "flight.csv", "--verbose")
+    assert all(note in long for note in notes)
+    assert all(f" {check.name}: " in long for check in Verdict.of(law).checks)
+    assert not re.search("infeasible|\x1b", short + long + eddpc("verify", "good.json")[1])
+
+
+def test_a_warning_is_printed_with_its_advice_and_in_colour_only_on_a_terminal(
+    eddpc, learned, monkeypatch
+):
+    warning = Check("rotors", "warn", "measurement", "the flight", "one is slow", "Change it.")
+    learned(with_verdict(sim_law(), Verdict((*Verdict.of(sim_law()).checks, warning))))
+    assert "\nwarn  rotors: one is slow. Change it.\n" in eddpc("learn", "flight.csv")[1]
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.delenv("NO_COLOR", raising=False)
+    assert "\x1b[1;33mwarn\x1b[0m  rotors" in eddpc("learn", "flight.csv")[1]
+    monkeypatch.setenv("NO_COLOR", "1")
+    assert "\x1b" not in eddpc("learn", "flight.csv")[1]
+
+
+def test_json_is_all_that_is_printed_and_holds_the_laws_own_numbers(learned, capsys):
+    def result(*words):
+        status = main([*words, "--json"])
+        return status, json.loads(capsys.readouterr().out, parse_constant=pytest.fail)
+
+    learned(sim_law())
+    status, made = result("learn", "flight.csv")
+    assert (status, made["passed"], made["output"]) == (0, True, "law.json")
+    assert made["law"]["checksum"] == Law.load("law.json").checksum
+    assert made["law"]["vehicle"]["hover"] == pytest.approx(PAPER.hover_thrust, rel=0.01)
+    assert result("verify", "law.json")[1]["law"]["margins"] == pytest.approx(
+        made["law"]["margins"]
+    )
+    status, flown = result("simulate", "law.json", "--payload", "3")
+    assert (status, flown["kept_limits"], flown["figures"]["landing_time"]) == (3, False, None)
+
+
+def test_the_version_is_the_same_everywhere(capsys):
+    with pytest.raises(SystemExit, match="0"):
+        main(["--version"])
+    assert capsys.readouterr().out == f"eddpc {__version__}\n"
+    assert f"<version>{__version__}<" in (ROOT / "package.xml").read_text()
+    assert f'version="{__version__}"' in (ROOT / "setup.py").read_text()
+
+
+def test_verify_fails_a_file_that_the_controller_would_refuse(eddpc):
+    altitude = sim_law().metadata["altitude"] | {"tilt_compensation": False}
+    sim_law().with_metadata(altitude=altitude).save("changed.json")
+    status, text = eddpc("verify", "changed.json")
+    assert (status, "changed after its checks" in text) == (3, True)
+    assert eddpc("export", "changed.json")[0] == 3
+
+
+def test_simulate_draws_the_flight_and_replaces_only_its_own_picture(eddpc):
+    assert [eddpc("simulate", "good.json", "--plot")[0] for _ in range(2)] == [0, 0]
+    assert Path("simulation.png").read_bytes().startswith(b"\x89PNG")
+    Path("photo.png").write_bytes(b"\x89PNG mine")
+    for name in ("photo.png", "good.json", "flight.svg", "nowhere/flight.png"):
+        assert eddpc("simulate", "good.json", "--plot", name)[0] == 2
+    assert Path("photo.png").read_bytes() == b"\x89PNG mine"
+
+
+def test_simulate_says_when_a_slow_link_brings_in_the_fall_back(eddpc):
+    assert "fall-back" not in eddpc("simulate", "good.json")[1]
+    assert "fall-back took over" in eddpc("simulate", "good.json", "--link-delay", "0.15")[1]
+    assert eddpc("simulate", "good.json", "--link-delay", "-1")[0] == 2
+
+
+def test_verify_adds_the_link_delay_to_a_new_flight(eddpc):
+    assert eddpc("verify", "good.json", "--log", "flight.csv", "--link-delay", "0.15")[0] == 3
+    assert eddpc("verify", "good.json", "--link-delay", "0.15")[0] == 2
 
 
 def test_a_failed_law_exits_3_and_leaves_the_good_one(eddpc):

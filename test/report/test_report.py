@@ -13,8 +13,10 @@ from support.sim_laws import printed_law, sim_law
 
 from eddpc_ros import Law, Problem, learn
 from eddpc_ros.cli.main import main
-from eddpc_ros.errors import LawFileError
+from eddpc_ros.errors import DrawingFailed, LawFileError
 from eddpc_ros.law.region import Region
+from eddpc_ros.law.verdict import Verdict, with_verdict
+from eddpc_ros.report import style
 from eddpc_ros.report.flight_plot import plot_flight
 from eddpc_ros.report.law_plot import Plane, ellipse
 from eddpc_ros.report.page import render_report
@@ -70,6 +72,7 @@ def test_the_page_leads_with_the_verdict_and_needs_nothing_outside_itself():
         "Checks",
         "Data used and dropped",
         "Prediction against measurement",
+        "Thrust curve",
         "The law",
         "Margins",
         "Predicted take-off and landing",
@@ -79,7 +82,7 @@ def test_the_page_leads_with_the_verdict_and_needs_nothing_outside_itself():
     assert all(check["finding"][1:] in page.text for check in law.metadata["verdict"]["checks"])
     assert f"{1000 * law.metadata['evidence']['loop']['delay_margin']:.0f} ms" in page.within("dd")
     links = [value for name, value in page.attributes if name in ("src", "href")]
-    assert len(links) == 6
+    assert len(links) == 7
     assert all(link.startswith("data:image/svg+xml") for link in links)
     assert all(ElementTree.fromstring(image).tag.endswith("svg") for image in page.images)
     assert "script" not in page.tags
@@ -113,7 +116,8 @@ def test_text_from_logs_and_file_names_stays_text():
         metadata["verdict"]["checks"][0].update(finding=AWKWARD, name=AWKWARD)
         metadata["evidence"] = {"flight": flight}
 
-    html = render_report(edited(sim_law(), rename))
+    law = edited(sim_law(), rename)
+    html = render_report(with_verdict(law, Verdict.from_dict(law.metadata["verdict"])))
     page, shown = Page(html), AWKWARD.replace("\x1b", "\\x1b")
     assert "script" not in page.tags
     assert "\x1b" not in html
@@ -148,8 +152,25 @@ def test_a_flat_law_with_no_metadata_gets_a_page_that_is_the_same_every_time():
     ],
 )
 def test_malformed_metadata_are_refused_without_a_traceback(damage):
-    with pytest.raises(LawFileError, match="learn it again"):
+    with pytest.raises(LawFileError, match=r"learn (it|the law) again"):
         render_report(edited(sim_law(), damage))
+
+
+def test_a_law_that_was_changed_shows_nothing_that_was_proved_of_the_old_one():
+    def change(metadata):
+        metadata["altitude"]["envelope"]["descent_speed"] = 9.0
+        metadata["evidence"]["flight"] = []
+
+    page = Page(render_report(edited(sim_law(), change)))
+    assert page.within("h1") == ["Not checked"]
+    assert "changed after its checks" in page.text
+    assert not {"Margins", "The law", "Gain margin"} & set(page.within("h2", "dt"))
+
+
+def test_a_failure_of_matplotlib_is_not_blamed_on_the_law(monkeypatch):
+    monkeypatch.setitem(style._STYLE, "a.newer.setting", True)
+    with pytest.raises(DrawingFailed, match=r"matplotlib \d"):
+        render_report(general_law(1, 1))
 
 
 def test_the_drawn_surface_is_the_law_and_covers_the_domain():

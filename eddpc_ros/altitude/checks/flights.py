@@ -13,11 +13,14 @@ from eddpc_ros.altitude.checks.mission import Leg, Trace, fly, measure, speed_li
 from eddpc_ros.altitude.checks.predicted_plant import PredictedPlant
 from eddpc_ros.altitude.controller import AltitudeController
 from eddpc_ros.altitude.design import WANDERING
-from eddpc_ros.altitude.spec import ControllerSpec
+from eddpc_ros.altitude.guidance import GUIDANCE
+from eddpc_ros.altitude.spec import AltitudeFile, ControllerSpec
 from eddpc_ros.axis.model import AxisModel
+from eddpc_ros.errors import ChecksFailed
 from eddpc_ros.law.law import Law
 from eddpc_ros.law.verdict import Check
 
+MAX_FLIGHT_SAMPLES = 300_000  # the slowest settings, at 200 Hz and a floor of 100 m, need less
 MASS_ERROR = 0.25  # of the mass; heavier only as far as half the spare thrust goes
 HARD_LANDING = 0.7  # m/s above the touchdown speed
 LONG_DRIFT = 1.5  # m; a barometer's error over a flight, which a short log cannot show
@@ -25,9 +28,21 @@ DRIFT_DEVIATIONS = 2.0  # of the speed's slow error
 
 
 def legs_for(law: Law) -> list[Leg]:
-    """The standard flight, with time enough for a gentle law to settle."""
-    briskness = law.metadata.get("tuning", {}).get("briskness", 0.5)
-    return standard_legs(ControllerSpec.of(law).envelope, 1.0 / min(max(briskness, 0.05), 1.0))
+    """The standard flight, with time enough for a gentle law to settle.
+
+    Raises:
+        ChecksFailed: The law's speeds are so low that the flight would all but never end.
+    """
+    stored = AltitudeFile.of(law)
+    briskness = (stored.tuning and stored.tuning.briskness) or 0.5
+    legs = standard_legs(stored.altitude.envelope, 1.0 / min(max(briskness, 0.05), 1.0))
+    seconds = sum(leg.seconds for leg in legs)
+    if seconds > MAX_FLIGHT_SAMPLES * stored.altitude.sample_time:
+        raise ChecksFailed(
+            f"the law climbs at {stored.altitude.envelope.climb_speed:.2g} m/s, so its check "
+            f"flight would last {seconds:.3g} s: check the vehicle's mass and full thrust"
+        )
+    return legs
 
 
 def predicted_flights(law: Law, nominal: AxisModel, resamples: Sequence[AxisModel]) -> list[Trace]:
@@ -46,7 +61,8 @@ def predicted_flights(law: Law, nominal: AxisModel, resamples: Sequence[AxisMode
 
 def check_flights(spec: ControllerSpec, traces: Sequence[Trace]) -> Check:
     flights = [measure(trace) for trace in traces]
-    broken = [flight.broken_limits(spec.envelope, spec.method != "paper") for flight in flights]
+    speed_limited = GUIDANCE[spec.method].keeps_limits
+    broken = [flight.broken_limits(spec.envelope, speed_limited) for flight in flights]
     figures = {
         name: max(getattr(flight, name) for flight in flights)
         for name in ("overshoot", "error", "climb_speed", "descent_speed", "touchdown_speed")
