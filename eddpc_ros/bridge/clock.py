@@ -9,6 +9,7 @@ SLEW = 0.25  # the most by which an interval is stretched or shortened to catch 
 LATE = 50_000_000  # ns of delay beyond which the stamps catch up, if it lasts
 STEP = 1_000_000_000  # ns of disagreement that mean one of the clocks has jumped
 PATIENCE = 0.5  # s that a delay must last; a backlog of messages is read in less
+SMALLEST_STEP = 10_000_000  # ns; the two clocks are not read at the same instant
 
 
 class BootClock:
@@ -25,7 +26,16 @@ class BootClock:
         self._late_since = math.inf
 
     def stamp(self, boot_ms: int, arrival_ns: int, now: float) -> int:
-        """Nanoseconds on the clock of `arrival_ns`. `boot_ms` must rise; `now` is steady, in s."""
+        """The time at which the autopilot sent a message.
+
+        Args:
+            boot_ms: The autopilot's time in the message, which must rise from call to call.
+            arrival_ns: When the message arrived.
+            now: The time on a steady clock, s.
+
+        Returns:
+            Nanoseconds on the clock of `arrival_ns`.
+        """
         boot = boot_ms * 1_000_000
         elapsed, self._boot = boot - self._boot, boot
         delay = arrival_ns - boot - (self._offset or 0)
@@ -37,3 +47,27 @@ class BootClock:
             most = (SLEW if lasting else DRIFT) * elapsed
             self._offset += round(max(-SLEW * elapsed, min(delay, most)))
         return boot + self._offset
+
+
+class SystemClock:
+    """The system clock, with its steps put off until the vehicle has disarmed.
+
+    A companion computer boots with a wrong time, which is stepped once it has a network or a GPS
+    fix. In flight such a step would look like odometry that is late or out of order.
+
+    Attributes:
+        lead: Nanoseconds by which the clock is ahead of the steady one, without the pending steps.
+    """
+
+    def __init__(self) -> None:
+        self.lead = 0
+        self._last: int | None = None
+
+    def read(self, steady_ns: int, system_ns: int, flying: bool) -> None:
+        """Take a reading of both clocks, and follow a step unless the vehicle is flying."""
+        lead = system_ns - steady_ns
+        if self._last is None:
+            self.lead = lead
+        elif not flying and abs(lead - self.lead) > SMALLEST_STEP > abs(lead - self._last):
+            self.lead = lead  # seen twice, so the process was not just interrupted between readings
+        self._last = lead

@@ -13,11 +13,13 @@ Quaternion = tuple[float, float, float, float]
 
 
 def world_to_ros(vector: Vector) -> Vector:
+    """(east, north, up) from (north, east, down)."""
     north, east, down = vector
     return east, north, -down
 
 
 def body_to_ros(vector: Vector) -> Vector:
+    """(forward, left, up) from (forward, right, down)."""
     forward, right, down = vector
     return forward, -right, -down
 
@@ -40,7 +42,9 @@ def into_body(attitude: Quaternion, vector: Vector) -> Vector:
 
 
 def cos_tilt(attitude: Quaternion) -> float:
-    return into_body(attitude, (0.0, 0.0, 1.0))[2]
+    """The cosine of the angle between the body's vertical axis and the world's."""
+    _, x, y, _ = attitude
+    return 1 - 2 * (x * x + y * y)
 
 
 def heading(attitude: Quaternion) -> float:
@@ -61,3 +65,32 @@ def attitude_target(roll: float, pitch: float, yaw: float) -> Quaternion:
         cr * sp * cy + sr * cp * sy,
         cr * cp * sy - sr * sp * cy,
     )
+
+
+def wrapped(angle: float) -> float:
+    """The same angle between -π and π."""
+    return math.remainder(angle, math.tau)
+
+
+def turned(attitude: Quaternion, rotation: Vector) -> Quaternion:
+    """The attitude after a turn about the body's own axes, given as a rotation vector in rad."""
+    angle = math.hypot(*rotation)
+    scale = math.sin(angle / 2) / angle if angle else 0.0
+    a, b, c, d = math.cos(angle / 2), scale * rotation[0], scale * rotation[1], scale * rotation[2]
+    w, x, y, z = attitude
+    return (
+        w * a - x * b - y * c - z * d,
+        w * b + x * a + y * d - z * c,
+        w * c - x * d + y * a + z * b,
+        w * d + x * c - y * b + z * a,
+    )
+
+
+def tilt_at_heading(attitude: Quaternion, yaw: float) -> tuple[float, float]:
+    """The roll and pitch with which `attitude_target` points the thrust as `attitude` does."""
+    w, x, y, z = attitude
+    north, east = -2 * (x * z + w * y), -2 * (y * z - w * x)
+    forward = math.cos(yaw) * north + math.sin(yaw) * east
+    right = math.cos(yaw) * east - math.sin(yaw) * north
+    up = cos_tilt(attitude)
+    return math.atan2(right, math.hypot(forward, up)), math.atan2(forward, up)

@@ -2,34 +2,54 @@
 
 from __future__ import annotations
 
+import math
 from typing import Literal
 
+from eddpc_ros.bridge import readiness
 from eddpc_ros.bridge.bridge import Bridge
 from eddpc_ros.bridge.connection import Connection
 from eddpc_ros.bridge.handover import Stage
 
 Level = Literal["ok", "warn", "error"]
 
-LONG_ROUND_TRIP = 0.1  # s
+LONG_ROUND_TRIP = 0.1  # s; worth a warning where the law has not said what it allows
+UNSIGNED = (
+    "messages arrive, but are not signed with the key: give the autopilot the same key, "
+    "or leave signing_key_file empty"
+)
 
 
 def summary(bridge: Bridge, now: float) -> tuple[Level, str]:
     """The gravest thing that is true now, in a line that changes only when the facts do."""
     if not (connection := bridge.connection):
-        return "error", bridge.link.fault or bridge.absence
+        unsigned = UNSIGNED if bridge.link.codec.signing.reject_count else ""
+        return "error", bridge.link.fault or unsigned or bridge.absence
     vehicle, handover = connection.vehicle, connection.handover
     line = _doing(connection)
     if problem := vehicle.fault(now) or vehicle.autopilot.refusal(vehicle.parameters):
         return "error", line if problem == handover.reason else f"{line}; {problem}"
     in_newtons = bridge.settings.max_thrust != 1
-    if caution := vehicle.autopilot.caution(vehicle.parameters, in_newtons) or _slow_link(
-        connection
-    ):
+    caution = (
+        connection.unfitness(now, bridge.delay_budget)
+        or vehicle.autopilot.caution(vehicle.parameters, in_newtons)
+        or readiness.closed_failsafe(vehicle, now)
+        or _slow_link(bridge, connection)
+    )
+    if caution:
         return "warn", f"{line}; {caution}"
     return "warn" if handover.alarming else "ok", line
 
 
+def arming_advice(bridge: Bridge) -> str:
+    """How to arm, if the bridge is taking over a disarmed vehicle that its pilot cannot arm."""
+    if not (connection := bridge.connection) or not connection.handover.streaming:
+        return ""
+    vehicle = connection.vehicle
+    return "" if vehicle.armed else vehicle.autopilot.arming_advice(vehicle.parameters)
+
+
 def figures(bridge: Bridge, now: float) -> dict[str, object]:
+    """The named values that go with the summary on /diagnostics."""
     values: dict[str, object] = {"stage": bridge.stage.value, "connected": bool(bridge.connection)}
     if connection := bridge.connection:
         vehicle, uplink = connection.vehicle, connection.uplink
@@ -39,11 +59,17 @@ def figures(bridge: Bridge, now: float) -> dict[str, object]:
             "armed": vehicle.armed,
             "on ground": vehicle.on_ground,
             "altitude (m)": vehicle.altitude,
-            "state rate (Hz)": uplink.rates.get("LOCAL_POSITION_NED", 0.0),
+            "state rate (Hz)": uplink.state_rate,
             "round trip (ms)": 1000 * uplink.round_trip,
+            "link delay (ms)": _milliseconds(connection.link_delay),
+            "delay budget (ms)": _milliseconds(bridge.delay_budget),
+            "received (B/s)": round(uplink.load),
+            "estimator resets": vehicle.origin.resets,
+            "sticks heard": vehicle.sticks(now) is not None,
             "command age (s)": connection.handover.command_age(now),
-            **vehicle.parameters,
         }
+        read = vehicle.parameters
+        values |= {name: read[name] for name in vehicle.autopilot.parameters if name in read}
     return values
 
 
@@ -58,10 +84,12 @@ def _doing(connection: Connection) -> str:
     return f"{doing}: {handover.reason}" if handover.reason else doing
 
 
-def _slow_link(connection: Connection) -> str:
-    if connection.uplink.starved:
-        return "the state comes slower than asked: raise the link's bandwidth, or lower rate"
-    if connection.uplink.round_trip > LONG_ROUND_TRIP:
+def _milliseconds(seconds: float | None) -> float:
+    return math.nan if seconds is None else 1000 * seconds
+
+
+def _slow_link(bridge: Bridge, connection: Connection) -> str:
+    if bridge.delay_budget is None and connection.uplink.round_trip > LONG_ROUND_TRIP:
         return (
             f"the link's round trip is over {LONG_ROUND_TRIP:g} s, which can make a law oscillate"
         )

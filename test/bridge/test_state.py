@@ -6,7 +6,7 @@ import random
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
-from support.mavlink_peer import BODY, VEHICLE, WORLD
+from support.mavlink_peer import BODY, VEHICLE, WORLD, other_convention
 
 from eddpc_ros.bridge import frames
 from eddpc_ros.bridge.clock import BootClock
@@ -25,6 +25,11 @@ def test_frames_agree_with_scipy():
         ned = tuple(np.roll(turn.as_quat(), 1))
         assert np.allclose(matrix(frames.attitude_to_ros(ned)), WORLD @ turn.as_matrix() @ BODY)
         assert np.allclose(frames.into_body(ned, vector), turn.inv().apply(vector))
+        assert np.allclose(matrix(other_convention(ned)), WORLD @ turn.as_matrix() @ BODY)
+        turned = turn * Rotation.from_rotvec(vector)
+        assert np.allclose(matrix(frames.turned(ned, vector)), turned.as_matrix())
+        leaning = frames.attitude_target(*frames.tilt_at_heading(ned, vector[0]), vector[0])
+        assert np.allclose(matrix(leaning)[:, 2], turn.as_matrix()[:, 2])
         assert frames.heading(ned) == pytest.approx(angles[2])
         wanted = Rotation.from_euler("xyz", (*angles[:2], math.pi / 2 - angles[2])).as_matrix()
         assert np.allclose(WORLD @ matrix(frames.attitude_target(*angles)) @ BODY, wanted)

@@ -24,6 +24,7 @@ class Rig:
         self.warnings, self.odometry, self.pilot, self.heights = [], [], [], []
         self.bridge = Bridge(BridgeSettings(**defaults | settings), self.warnings.append)
         self.law = self.tilt = None
+        self.readings, self.epoch = [], EPOCH
 
     def close(self):
         self.bridge.link.close()
@@ -41,8 +42,9 @@ class Rig:
         """Return the seconds that passed."""
         start = self.now
         while self.now - start < seconds and not until():
-            for news in self.bridge.poll(self.now, EPOCH + round(self.now * 1e9)):
+            for news in self.bridge.poll(self.now, self.epoch + round(self.now * 1e9)):
                 (self._answer if isinstance(news, Odometry) else self.pilot.append)(news)
+            self.readings += self.bridge.readings
             self.peer.step()
             self.heights.append(self.peer.sim.z)
         return self.now - start
@@ -55,6 +57,9 @@ class Rig:
             self.bridge.set_tilt(*self.tilt, self.now)
         if self.law:
             self.bridge.command(self.law(odometry.state.position[2], vz, cos_tilt), self.now)
+
+    def read(self, kind):
+        return [reading for reading in self.readings if isinstance(reading, kind)]
 
     def hold(self, setpoint):
         pd = AltitudePD(VEHICLE, 50)

@@ -1,30 +1,53 @@
 """The project's simulator behind MAVLink, with the habits of PX4 or of ArduCopter.
 
-It shares no code with the bridge: numbers come from the firmware's sources and frames from scipy.
+It shares no code with the bridge: its numbers come from the firmware's sources.
 """
 
 import math
 import struct
 import time
+from collections import deque
 from contextlib import suppress
 from types import MappingProxyType
 
 import numpy as np
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
-from scipy.spatial.transform import Rotation
 from support.ground_station import LOOPBACK, Background, udp_socket
 
 from eddpc_sim import AltitudePD, Simulator, VehicleParams
+from eddpc_sim.rotation import from_euler, to_euler
 
 RATE = 100  # Hz
 VEHICLE = VehicleParams(noise=(0.005, 0.005))
 WORLD = np.array([[0, 1, 0], [1, 0, 0], [0, 0, -1]])  # NED <-> ENU
 BODY = np.diag([1, -1, -1])  # FRD <-> FLU
 ORIGIN = 7.0  # m by which the estimator's origin lies above the ground
+ALL_VALID, NO_HEIGHT, NO_GLOBAL_POSITION, NO_POSITION = 0b111111, 0b011111, 0b101111, 0b100101
+
+
+def multiply(left, right):
+    (a, b, c, d), (w, x, y, z) = left, right
+    return (
+        a * w - b * x - c * y - d * z,
+        a * x + b * w + c * z - d * y,
+        a * y - b * z + c * w + d * x,
+        a * z + b * y - c * x + d * w,
+    )
+
+
+def other_convention(attitude):
+    """An attitude from ROS's frames to MAVLink's, or back: WORLD and BODY are half turns."""
+    half = math.sqrt(0.5)
+    return multiply(multiply((0.0, half, half, 0.0), tuple(attitude)), (0.0, 1.0, 0.0, 0.0))
 
 
 class Peer(Background):
-    """`step` flies 10 ms, as does `serve` in real time. Set `mode` as a pilot would."""
+    """`step` flies 10 ms, as does `serve` in real time. Set `mode` and `sticks` as a pilot would.
+
+    `sticks` are (right, forward, up, clockwise) from -1 to 1, and `lean` is the roll and pitch that
+    the autopilot flies by itself. `delays` are the link's, in seconds, down and up. `rangefinder`
+    gives the distance that one would read. `origin` and `heading_error` move as in a reset.
+    """
 
     vehicle_type = mavlink.MAV_TYPE_QUADROTOR
 
@@ -41,7 +64,10 @@ class Peer(Background):
         self.hears = self.speaks = True
         self.received, self.target, self.target_at = [], None, -math.inf
         self.throttle, self._mode_before, self._resting = 0.0, self.mode, 0.0
-        self._started = None
+        self.estimator_flags, self.heading_error, self.lean = ALL_VALID, 0.0, (0.0, 0.0)
+        self.sticks = self.rangefinder = self._started = None
+        self.delays, self._in_transit = (0.0, 0.0), (deque(), deque())
+        self.angles, self.version = (0.0, 0.0, 0.0), (1, 15)
         self.reboot()
 
     def reboot(self):
@@ -56,7 +82,14 @@ class Peer(Background):
 
     def write(self, data):
         if self.speaks and self.address:
-            self.sockets[0].sendto(data, self.address)
+            for each in self._delayed(0, data):
+                self.sockets[0].sendto(each, self.address)
+
+    def _delayed(self, direction, *packets):
+        queue = self._in_transit[direction]
+        queue.extend((self.sim.t + self.delays[direction], packet) for packet in packets)
+        while queue and queue[0][0] <= self.sim.t + 1e-6:
+            yield queue.popleft()[1]
 
     def read(self):
         with suppress(BlockingIOError):
@@ -69,7 +102,9 @@ class Peer(Background):
         self.step()
 
     def step(self):
-        while data := self.read():
+        for data in self._delayed(0):
+            self.sockets[0].sendto(data, self.address)
+        for data in self._delayed(1, *iter(lambda: self.read() or None, None)):
             for message in (self.codec.parse_buffer(data) or ()) if self.hears else ():
                 self.received.append(message)
                 self._hear(message)
@@ -85,21 +120,31 @@ class Peer(Background):
 
     def _fly(self):
         sim, cos_tilt = self.sim, self.sim.truth().cos_tilt
-        angles = (0.0, 0.0, self.yaw)
+        angles = (*self.lean, self.yaw)
         if not self.armed:
             self.throttle = 0.0
         elif self.mode == "external" and self.following():
-            w, x, y, z = self.target.q
-            matrix = WORLD @ Rotation.from_quat([x, y, z, w]).as_matrix() @ BODY
-            angles = Rotation.from_matrix(matrix).as_euler("xyz")
+            roll, pitch, yaw = to_euler(other_convention(self.target.q))
+            angles = (roll, pitch, yaw - self.heading_error)
             self.throttle, self.yaw = self.target.thrust * self.boost(cos_tilt), angles[2]
         elif sim.on_ground and (self.mode == "land" or self.setpoint < 0.1):
             self.throttle = 0.0
         else:
             setpoint = sim.z - 0.4 if self.mode == "land" else self.setpoint
             self.throttle = self._pd.step(0, sim.z, sim.vz, setpoint, cos_tilt) / VEHICLE.max_thrust
-        sim.advance(min(self.throttle, 1.0) * VEHICLE.max_thrust, *angles)
+        self.angles = angles
+        self.drive(min(self.throttle, 1.0), angles)
         self._detect_landing()
+
+    def drive(self, throttle, angles):
+        self.sim.advance(throttle * VEHICLE.max_thrust, *angles)
+
+    def attitude_target(self):
+        """The angles and the body rates that it reports as its target."""
+        return self.angles, (0.0, 0.0, 0.0)
+
+    def _estimated(self, angles):
+        return other_convention(from_euler(*angles[:2], angles[2] + self.heading_error))
 
     def _detect_landing(self):
         if self.throttle > self.IDLE:
@@ -127,7 +172,9 @@ class Peer(Background):
 
     def _obey(self, order):
         if order.command == mavlink.MAV_CMD_SET_MESSAGE_INTERVAL and order.param1:
-            self.intervals[mavlink.mavlink_map[int(order.param1)].msgname] = order.param2 / 1e6
+            kind, interval = mavlink.mavlink_map[int(order.param1)].msgname, order.param2 / 1e6
+            self.intervals[kind] = interval
+            self._due[kind] = min(self._due.get(kind, 0), self.sim.t + interval)
         elif order.command == mavlink.MAV_CMD_REQUEST_MESSAGE:
             self.send(mavlink.mavlink_map[int(order.param1)].msgname)
         elif order.command == mavlink.MAV_CMD_COMPONENT_ARM_DISARM and self.landed:
@@ -151,18 +198,26 @@ class Peer(Background):
             position = (state.y, state.x, self.origin - state.z)
             codec.local_position_ned_send(ms, *position, state.vy, state.vx, -state.vz)
         elif kind == "ATTITUDE_QUATERNION":
-            matrix = WORLD @ Rotation.from_euler("xyz", state.euler).as_matrix() @ BODY
-            x, y, z, w = Rotation.from_matrix(matrix).as_quat()
-            codec.attitude_quaternion_send(ms, w, x, y, z, *(BODY @ state.rates))
+            p, q, r = state.rates
+            codec.attitude_quaternion_send(ms, *self._estimated(state.euler), p, -q, -r)
         elif kind == "ATTITUDE_TARGET":
             reported = self.throttle / self.boost(state.cos_tilt)
-            codec.attitude_target_send(ms, 0, (1, 0, 0, 0), 0, 0, 0, reported)
+            angles, (p, q, r) = self.attitude_target()
+            codec.attitude_target_send(ms, 0, self._estimated(angles), p, -q, -r, reported)
+        elif kind == "DISTANCE_SENSOR" and self.rangefinder:
+            centimetres = round(100 * self.rangefinder(self.sim.z) / state.cos_tilt)
+            codec.distance_sensor_send(ms, 5, 800, centimetres, 0, 0, 25, 0)
+        elif kind == "AUTOPILOT_VERSION":
+            number = self.version[0] << 24 | self.version[1] << 16
+            codec.autopilot_version_send(0, number, 0, 0, 0, *[[0] * 8] * 3, 0, 0, 0)
         elif kind == "EXTENDED_SYS_STATE":
             codec.extended_sys_state_send(0, 1 if self.landed else 2)
         elif kind == "HOME_POSITION" and self.has_home:
             codec.home_position_send(0, 0, 0, 0, 0, self.origin, (1, 0, 0, 0), 0, 0, 0)
         elif kind == self.ESTIMATOR:
-            self.send_estimator(0b111111 if self.estimate_valid else 0b011111)
+            self.send_estimator(self.estimator_flags if self.estimate_valid else NO_HEIGHT)
+        else:
+            self.send_sticks(kind)
 
 
 class Px4Peer(Peer):
@@ -184,7 +239,18 @@ class Px4Peer(Peer):
             return struct.unpack("f", struct.pack("i", value))[0], mavlink.MAV_PARAM_TYPE_INT32
         return value, mavlink.MAV_PARAM_TYPE_REAL32
 
+    def give_transmitter(self):
+        self.parameters |= {"COM_RC_IN_MODE": 0, "COM_RC_OVERRIDE": 1}
+        self.sticks = (0.0, 0.0, 0.0, 0.0)
+
+    def send_sticks(self, kind):
+        if kind == "MANUAL_CONTROL" and self.sticks:
+            right, forward, up, clockwise = (round(1000 * each) for each in self.sticks)
+            self.codec.manual_control_send(1, forward, right, up, clockwise, 0)
+
     def enter(self, mode):
+        if mode == "hold" and self.estimator_flags != ALL_VALID:
+            return False
         self._failsafe = False
         return mode != "external" or self.sim.t - self.target_at < 0.5
 
@@ -217,6 +283,7 @@ class ArduCopterPeer(Peer):
     AUTOPILOT, ESTIMATOR, IDLE = mavlink.MAV_AUTOPILOT_ARDUPILOTMEGA, "EKF_STATUS_REPORT", 0.0
     DEFAULTS = (("GUID_OPTIONS", 8), ("GUID_TIMEOUT", 1.0), ("ATC_ANGLE_BOOST", 1))
     STREAMS = (("HEARTBEAT", 1.0),)
+    _pulses = None
     MODES = MappingProxyType(
         {
             "external": (4, 0),
@@ -234,7 +301,39 @@ class ArduCopterPeer(Peer):
         whole = isinstance(value, int)
         return value, mavlink.MAV_PARAM_TYPE_INT32 if whole else mavlink.MAV_PARAM_TYPE_REAL32
 
+    def give_transmitter(self):
+        """With the throttle on channel 1, a trim on roll and the yaw reversed."""
+        self.parameters |= {"FS_THR_ENABLE": 1, "FS_THR_VALUE": 975}
+        for channel, axis in enumerate(("THROTTLE", "ROLL", "PITCH", "YAW"), 1):
+            self.parameters |= {
+                f"RCMAP_{axis}": channel,
+                f"RC{channel}_MIN": 1100,
+                f"RC{channel}_TRIM": {"THROTTLE": 1100, "ROLL": 1540}.get(axis, 1500),
+                f"RC{channel}_MAX": 1900,
+                f"RC{channel}_REVERSED": int(axis == "YAW"),
+            }
+        self.sticks = (0.0, 0.0, 0.0, 0.0)
+
+    def send_sticks(self, kind):
+        """The last pulses stand when the transmitter is lost: only the sensors' health tells."""
+        if self.sticks:
+            right, forward, up, clockwise = self.sticks
+            roll = 1540 + right * (360 if right > 0 else 440)
+            self._pulses = (1500 + 400 * up, roll, 1500 - 400 * forward, 1500 - 400 * clockwise)
+        if kind == "RC_CHANNELS" and self._pulses:
+            self.codec.rc_channels_send(0, 4, *map(round, self._pulses), *[0] * 14, 255)
+        elif kind == "SYS_STATUS" and self._pulses:
+            receiver = mavlink.MAV_SYS_STATUS_SENSOR_RC_RECEIVER
+            self.codec.sys_status_send(receiver, receiver, receiver * bool(self.sticks), *[0] * 10)
+
+    def hear_ground_station(self, rate):
+        """REQUEST_DATA_STREAM for all streams, which ground stations repeat."""
+        for kind in ("LOCAL_POSITION_NED", "EKF_STATUS_REPORT", "RC_CHANNELS", "SYS_STATUS"):
+            self.intervals[kind], self._due[kind] = 1 / rate, self.sim.t + 1 / rate
+
     def enter(self, mode):
+        if mode in ("hold", "position") and self.estimator_flags == NO_POSITION:
+            return False
         self.target = None
         return True
 

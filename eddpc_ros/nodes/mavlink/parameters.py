@@ -33,14 +33,26 @@ PARAMETERS = (
     ),
     _setting(
         "fallback",
-        "the autopilot's mode after a hand-back in the air; it lands if it refuses that mode",
+        "the autopilot's mode after a hand-back in the air; ~/engage checks that it can be entered",
         choices=FALLBACKS,
     ),
     _setting(
         "switch_mode",
         "whether ~/engage asks for Offboard or Guided; if not, it waits for the pilot's switch",
     ),
-    _setting("max_tilt", "largest tilt taken from tilt_setpoint, rad", limits=(0, 0.8)),
+    _setting("max_tilt", "largest tilt from tilt_setpoint or the sticks, rad", limits=(0, 0.8)),
+    _setting("component_id", "the bridge's own MAVLink id; MAVROS uses 191 too", limits=(2, 255)),
+    _setting(
+        "signing_key_file",
+        "a file with the MAVLink signing key as 64 hexadecimal digits; empty for no signing",
+    ),
+    _setting("sticks", "whether the pilot's sticks steer while the law holds the height"),
+    _setting("stick_speed", "climb rate at full throttle stick, m/s", limits=(0.1, 5)),
+    _setting(
+        "max_yaw_rate",
+        "rate of a turn to heading_setpoint or at full yaw stick, rad/s",
+        limits=(0.1, 3),
+    ),
     Parameter("frame_id", str, "odom", "the odometry's world frame"),
     Parameter("child_frame_id", str, "base_link", "the body frame"),
 )
