@@ -17,11 +17,14 @@ ARGUMENTS = {
     "law_file": ("", "the law to fly"),
     "connection": ("", "start the bridge on this link: /dev/ttyAMA0, udpin:127.0.0.1:14540"),
     "learner": ("false", "start the learner, and accept its laws between flights"),
+    "position": ("", "have the learner learn all three axes: true or false"),
+    "sticks": ("", "let the pilot's sticks steer while the law holds the height: true or false"),
     "accept_laws": ("", "take laws from the topic: never, grounded or always"),
     "vehicle": ("", "the vehicle's name: laws that carry another are refused"),
     "max_thrust": ("", "full thrust in newtons, given to every node alike"),
     "use_sim_time": ("false", "follow /clock"),
 }
+SWITCHES = ("position", "sticks")
 
 
 def _is_true(text: str) -> bool:
@@ -33,17 +36,20 @@ def _nodes(given: Given) -> list[Node]:
     if learning and not given["accept_laws"]:
         given = {**given, "accept_laws": "grounded"}
 
+    def value(key: str) -> str | bool:
+        return _is_true(given[key]) if key in SWITCHES and given[key] else given[key]
+
     def node(name: str, *arguments: str, **options: object) -> Node:
-        values = {"use_sim_time": simulated, **{key: given[key] for key in arguments}}
+        values = {"use_sim_time": simulated, **{key: value(key) for key in arguments}}
         return package_node(name, f"{name}.yaml", given, values, **options)
 
     # If a node that flies dies, all stop: the autopilot has the vehicle, and systemd starts afresh.
     laws = ("law_file", "accept_laws", "vehicle", "max_thrust")
     nodes = [node("controller", *laws, on_exit=end_launch)]
     if given["connection"]:
-        nodes.append(node("mavlink", "connection", "max_thrust", on_exit=end_launch))
+        nodes.append(node("mavlink", "connection", "max_thrust", "sticks", on_exit=end_launch))
     if learning:
-        nodes.append(node("learner", "vehicle", "max_thrust"))
+        nodes.append(node("learner", "vehicle", "max_thrust", "position"))
     return nodes
 
 
