@@ -23,7 +23,9 @@ SAMPLES = 500  # states tried in the whole domain
 
 # In half-widths of the domain. A badly conditioned law's tree reaches 1e-8 past its regions.
 _PAST_A_FACET = 1e-6
-_SAME_INPUT = 1e-6  # of the most that a region's input can change over the domain
+# Of how much the two regions' inputs change over the domain. The solver absorbs steep slivers into
+# a neighbour, which moves the input there by up to 1e-4 of its range.
+_SAME_INPUT = 2e-4
 _NO_OVERLAP = 1e-9  # of the area
 _ROUNDING = TOLERANCE / 100  # as `clip_polygon` has it
 

@@ -74,7 +74,7 @@ def optimality(problem: LeastDistance, sets: Sequence[ActiveSet]) -> Optimality:
     for size in set(sizes.tolist()) - {0}:
         group = np.flatnonzero(sizes == size)
         active = np.array([sets[index] for index in group.tolist()])
-        Q, R = np.linalg.qr(M[active].transpose(0, 2, 1))
+        Q, R = _stacked_qr(M[active].transpose(0, 2, 1))
         independent = np.abs(np.diagonal(R, axis1=1, axis2=2)).min(axis=1) > DEPENDENT / 10
         margins[group[~independent], :, -2] = -np.inf  # an exchange that rounding suggested
         group, active, Q, R = (array[independent] for array in (group, active, Q, R))
@@ -99,3 +99,11 @@ def optimality(problem: LeastDistance, sets: Sequence[ActiveSet]) -> Optimality:
     return Optimality(
         sets, solutions[:, :, :-1], margins[:, :, :-1], misplaced, dependent, combinations
     )
+
+
+def _stacked_qr(stack: Array) -> tuple[Array, Array]:
+    try:
+        Q, R = np.linalg.qr(stack)
+    except np.linalg.LinAlgError:  # numpy 1.21, which ROS 2 Humble has, takes one matrix at a time
+        Q, R = map(np.array, zip(*map(np.linalg.qr, stack), strict=True))
+    return Q, R

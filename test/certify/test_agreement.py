@@ -62,7 +62,7 @@ def test_a_hole_too_thin_for_any_sample_fails():
     assert "no answer" in certificate(tree=Tree(planes, nodes, 0)).finding
 
 
-@pytest.mark.parametrize(("factor", "status"), [(1.0, "pass"), (1.01, "fail")])
+@pytest.mark.parametrize(("factor", "status"), [(1.0, "pass"), (1.1, "fail")])
 def test_regions_may_overlap_only_where_they_agree(factor, status):
     law = true_law()
     hover = law.regions[region_at(0.0, 0.0)]
