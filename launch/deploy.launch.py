@@ -17,7 +17,7 @@ ARGUMENTS = {
     "law_file": ("", "the law to fly"),
     "connection": ("", "start the bridge on this link: /dev/ttyAMA0, udpin:127.0.0.1:14540"),
     "learner": ("false", "start the learner, and accept its laws between flights"),
-    "position": ("", "have the learner learn all three axes: true or false"),
+    "position": ("", "learn all three axes, and let a position law tilt: true or false"),
     "sticks": ("", "let the pilot's sticks steer while the law holds the height: true or false"),
     "accept_laws": ("", "take laws from the topic: never, grounded or always"),
     "vehicle": ("", "the vehicle's name: laws that carry another are refused"),
@@ -25,6 +25,7 @@ ARGUMENTS = {
     "use_sim_time": ("false", "follow /clock"),
 }
 SWITCHES = ("position", "sticks")
+POSITION_TILT = 0.55  # rad for the bridge to pass on: a little over a position law's default
 
 
 def _is_true(text: str) -> bool:
@@ -47,7 +48,9 @@ def _nodes(given: Given) -> list[Node]:
     laws = ("law_file", "accept_laws", "vehicle", "max_thrust")
     nodes = [node("controller", *laws, on_exit=end_launch)]
     if given["connection"]:
-        nodes.append(node("mavlink", "connection", "max_thrust", "sticks", on_exit=end_launch))
+        presets = {"max_tilt": POSITION_TILT} if value("position") else None
+        link = ("connection", "max_thrust", "sticks")
+        nodes.append(node("mavlink", *link, presets=presets, on_exit=end_launch))
     if learning:
         nodes.append(node("learner", "vehicle", "max_thrust", "position"))
     return nodes

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from typing import Any
 
+from eddpc_ros.bridge import readiness
 from eddpc_ros.bridge.autopilots import recognise
 from eddpc_ros.bridge.clock import SystemClock
 from eddpc_ros.bridge.connection import Connection, Odometry, PilotThrottle, Reading
@@ -42,6 +43,7 @@ class Bridge:
         readings: What the last `poll` gave to publish besides odometry and throttle.
         delay_budget: The most link delay plus half an odometry period that the law allows, s, or
             None if the controller has not said. The caller sets it.
+        tilt_limit: The most tilt that the law commands, rad. The caller sets it.
         absence: Why there is no connection, while there is none.
 
     Raises:
@@ -57,6 +59,7 @@ class Bridge:
         self.connection: Connection | None = None
         self.readings: list[Reading] = []
         self.delay_budget: float | None = None
+        self.tilt_limit = 0.0
         self.absence = f"no heartbeat on {settings.connection}: check the cable, port and baud rate"
         self._system_id = settings.system_id  # once heard, no other vehicle takes its place
         self._system_clock = None if simulated_time else SystemClock()
@@ -150,8 +153,19 @@ class Bridge:
         """Start to take over, or return why not."""
         if not self.connection:
             return NOT_CONNECTED
-        return self.connection.handover.engage(
-            now, self.connection.unfitness(now, self.delay_budget)
+        return self.connection.handover.engage(now, self.unfitness(now))
+
+    def unfitness(self, now: float) -> str:
+        """Why no flight should begin with this link, law and set-up, or nothing."""
+        if not self.connection:
+            return NOT_CONNECTED
+        vehicle, uplink, settings = self.connection.vehicle, self.connection.uplink, self.settings
+        return (
+            readiness.narrow_link(vehicle, uplink, settings)
+            or readiness.spent_budget(self.link_delay, uplink, self.delay_budget)
+            or readiness.clipped_tilt(settings, self.tilt_limit)
+            or readiness.closed_fallback(vehicle, settings, now)
+            or readiness.dead_sticks(vehicle, settings, now)
         )
 
     def release(self, reason: str, now: float) -> None:

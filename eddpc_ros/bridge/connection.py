@@ -7,7 +7,6 @@ from collections import deque
 from statistics import median
 from typing import Any, NamedTuple
 
-from eddpc_ros.bridge import readiness
 from eddpc_ros.bridge.autopilots import Autopilot
 from eddpc_ros.bridge.clock import BootClock
 from eddpc_ros.bridge.handover import Handover
@@ -147,16 +146,6 @@ class Connection:
             if stamp_ns is None or abs(stamp - stamp_ns) < 1000:  # it may have been a float
                 self._answer_times.append(now - arrival)
                 return
-
-    def unfitness(self, now: float, delay_budget: float | None) -> str:
-        """Why no flight should begin on this link and this set-up, or nothing."""
-        vehicle, settings = self.vehicle, self._settings
-        return (
-            readiness.narrow_link(vehicle, self.uplink, settings)
-            or readiness.spent_budget(self.link_delay, self.uplink, delay_budget)
-            or readiness.closed_fallback(vehicle, settings, now)
-            or readiness.dead_sticks(vehicle, settings, now)
-        )
 
     def loss(self, now: float) -> str:
         """Why the connection is over, or nothing."""

@@ -50,6 +50,17 @@ def spent_budget(link_delay: float | None, uplink: Uplink, budget: float | None)
     return ""
 
 
+def clipped_tilt(settings: BridgeSettings, tilt_limit: float) -> str:
+    """Whether a position law counts on more tilt, rad, than the bridge would pass on."""
+    if tilt_limit > settings.max_tilt:
+        enough = math.ceil(round(100 * tilt_limit, 6)) / 100
+        return (
+            f"the law brakes with more tilt than the bridge allows: set max_tilt to {enough:g}, "
+            f"or learn again with a max_tilt of {settings.max_tilt:g}"
+        )
+    return ""
+
+
 def closed_fallback(vehicle: Telemetry, settings: BridgeSettings, now: float) -> str:
     """Whether the autopilot would refuse the fallback mode."""
     if not (lack := _lack(vehicle, settings.fallback, now)):

@@ -30,7 +30,7 @@ def summary(bridge: Bridge, now: float) -> tuple[Level, str]:
         return "error", line if problem == handover.reason else f"{line}; {problem}"
     in_newtons = bridge.settings.max_thrust != 1
     caution = (
-        connection.unfitness(now, bridge.delay_budget)
+        bridge.unfitness(now)
         or vehicle.autopilot.caution(vehicle.parameters, in_newtons)
         or readiness.closed_failsafe(vehicle, now)
         or _slow_link(bridge, connection)

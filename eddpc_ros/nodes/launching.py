@@ -41,11 +41,17 @@ def describe(
 
 
 def package_node(
-    name: str, defaults: str, given: Given, values: Mapping[str, str | bool], **options: Any
+    name: str,
+    defaults: str,
+    given: Given,
+    values: Mapping[str, str | bool],
+    presets: Mapping[str, float] | None = None,
+    **options: Any,
 ) -> Node:
     """`eddpc_<name>` with the package's YAML file `defaults`, then the user's, then `values`.
 
-    Empty text leaves a parameter to the files. `options` go to the Node action.
+    Empty text leaves a parameter to the files. `presets` come between the two files, so the user's
+    overrules them. `options` go to the Node action.
     """
     files = [Path(get_package_share_directory(PACKAGE), "config", defaults)]
     if given["config"]:
@@ -58,7 +64,7 @@ def package_node(
         executable=f"eddpc_{name}",
         name=f"eddpc_{name}",
         namespace=given["namespace"],
-        parameters=[*files, typed],
+        parameters=[files[0], *([dict(presets)] if presets else []), *files[1:], typed],
         output="screen",
         **options,
     )

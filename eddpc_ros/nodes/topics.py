@@ -28,6 +28,7 @@ TILT_SETPOINT = "tilt_setpoint"
 HEADING_SETPOINT = "heading_setpoint"
 MODE = "controller_mode"
 DELAY_BUDGET = "delay_budget"
+TILT_LIMIT = "tilt_limit"
 REFERENCE = "reference"
 PREDICTED_PATH = "predicted_path"
 

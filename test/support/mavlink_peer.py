@@ -102,8 +102,6 @@ class Peer(Background):
         self.step()
 
     def step(self):
-        for data in self._delayed(0):
-            self.sockets[0].sendto(data, self.address)
         for data in self._delayed(1, *iter(lambda: self.read() or None, None)):
             for message in (self.codec.parse_buffer(data) or ()) if self.hears else ():
                 self.received.append(message)
@@ -117,6 +115,8 @@ class Peer(Background):
             if self.sim.t >= self._due.get(kind, 0) - 1e-6:
                 self._due[kind] = self.sim.t + interval
                 self.send(kind)
+        for data in self._delayed(0):
+            self.sockets[0].sendto(data, self.address)
 
     def _fly(self):
         sim, cos_tilt = self.sim, self.sim.truth().cos_tilt

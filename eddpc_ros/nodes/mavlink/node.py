@@ -118,6 +118,7 @@ class MavlinkNode(Node):
             (WrenchStamped, topics.THRUST, self._on_thrust, qos.NEWEST),
             (String, topics.MODE, self._on_mode, qos.LATCHED),
             (Float64, topics.DELAY_BUDGET, self._on_budget, qos.LATCHED),
+            (Float64, topics.TILT_LIMIT, self._on_tilt_limit, qos.LATCHED),
         ):
             self.create_subscription(kind, topic, self._locked(callback), profile)
         self.create_service(SetBool, "~/engage", self._on_engage)
@@ -226,6 +227,9 @@ class MavlinkNode(Node):
 
     def _on_budget(self, message: Float64) -> None:
         self._bridge.delay_budget = message.data if math.isfinite(message.data) else None
+
+    def _on_tilt_limit(self, message: Float64) -> None:
+        self._bridge.tilt_limit = min(message.data, math.pi)
 
     def _on_engage(self, request: SetBool.Request, _: SetBool.Response) -> SetBool.Response:
         with self._lock:
