@@ -30,6 +30,12 @@
     min_thrust_ratio: 0.2     # least thrust in flight, as a share of hover
     tilt_compensation: true
 
+    # For a law that holds the position too.
+    position: false
+    # fence: [-5.0, 5.0, -5.0, 5.0]  # m: least and most x, then y
+    horizontal_speed: 5.0     # m/s
+    max_tilt: 0.52            # rad
+
     # For experts.
     method: robust            # or paper, for the paper's own law
     # Q: [1.0, 0.1]           # weights on altitude error and speed

@@ -14,8 +14,18 @@ if TYPE_CHECKING:
     from eddpc_ros.design.learn import learn, solve
     from eddpc_ros.design.problem import Problem
     from eddpc_ros.law.law import Law
+    from eddpc_ros.position.controller import PositionController
 
-__all__ = ["AltitudeController", "EddpcError", "Law", "OutsideDomain", "Problem", "learn", "solve"]
+__all__ = [
+    "AltitudeController",
+    "EddpcError",
+    "Law",
+    "OutsideDomain",
+    "PositionController",
+    "Problem",
+    "learn",
+    "solve",
+]
 
 moved.install()
 
@@ -23,6 +33,7 @@ moved.install()
 _HOMES = {
     "AltitudeController": "eddpc_ros.altitude.controller",
     "Law": "eddpc_ros.law.law",
+    "PositionController": "eddpc_ros.position.controller",
     "Problem": "eddpc_ros.design.problem",
     "learn": "eddpc_ros.design.learn",
     "solve": "eddpc_ros.design.learn",

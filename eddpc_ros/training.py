@@ -18,6 +18,7 @@ from eddpc_ros.law.law import Law
 from eddpc_ros.law.verdict import Verdict
 from eddpc_ros.logs.flight_log import FlightLog
 from eddpc_ros.logs.prepare import prepare_flight
+from eddpc_ros.position.learning import learn_position
 
 # Faster samples add vibration and filter artefacts rather than knowledge of the vehicle.
 MAX_LEARNING_RATE = 60.0  # Hz
@@ -27,7 +28,7 @@ def prepare(logs: Sequence[FlightLog], settings: Settings) -> FlightData:
     """The default predictor holds at any rate; the paper's law runs at the rate of its data."""
     if settings.method == "paper" and settings.rate:
         return prepare_flight(logs, rate=settings.rate)
-    return prepare_flight(logs, max_rate=MAX_LEARNING_RATE)
+    return prepare_flight(logs, max_rate=MAX_LEARNING_RATE, horizontal=settings.position)
 
 
 def train(
@@ -35,7 +36,8 @@ def train(
 ) -> Law:
     """Learn and check a law. A law that fails is returned too: its verdict says so."""
     settings = settings or Settings()
-    return learn_altitude(prepare(logs, settings), settings, progress)
+    learn = learn_position if settings.position else learn_altitude
+    return learn(prepare(logs, settings), settings, progress)
 
 
 def check_destination(path: str | os.PathLike[str], force: bool = False) -> None:

@@ -17,6 +17,7 @@ LAYERS = (
     {"training", "simulation", "export", "bridge", "settings_file"},
     {"report"},
     {"supervision"},
+    {"position"},
     {"altitude", "logs"},
     {"axis"},
     {"certify"},

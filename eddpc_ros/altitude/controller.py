@@ -267,6 +267,11 @@ class AltitudeController:
         return self._state.speed + self._state.bias
 
     @property
+    def acceleration(self) -> float:
+        """The upward acceleration that the last thrust commands, m/s²; 0 at the law's hover."""
+        return self._state.commands[0]
+
+    @property
     def disturbance(self) -> float:
         """The acceleration that the model does not explain, m/s²; a payload is negative."""
         return self._state.disturbance

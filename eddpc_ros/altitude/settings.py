@@ -1,4 +1,4 @@
-"""Everything a user can choose about an altitude law, declared once for YAML, flags and docs."""
+"""Everything a user can choose about a law, declared once for YAML, flags and docs."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ import numpy as np
 from eddpc_ros.errors import InputError
 
 METHODS = ("robust", "paper")
+NARROWEST_FENCE = 0.5  # m
 
 
 def _setting(default: Any, text: str, low: float | None = None, high: float | None = None) -> Any:
@@ -58,12 +59,19 @@ class Settings:
         None, "delay that the flying loop has and the log had not, s; default: unknown", 0.0, 0.5
     )
 
+    position: bool = _setting(False, "learn the horizontal axes too, into the same law")
+    fence: tuple[float, float, float, float] | None = _setting(
+        None, "with position: least and most x, then y, m; default: none", -1e5, 1e5
+    )
+    horizontal_speed: float = _setting(5.0, "with position: how fast sideways, m/s", 0.2, 20.0)
+    max_tilt: float = _setting(0.52, "with position: the most tilt to command, rad", 0.1, 0.8)
+
     def __post_init__(self) -> None:
         for declared in fields(self):
             _check_range(declared.name, getattr(self, declared.name), *declared.metadata["range"])
         if self.method not in METHODS:
             raise InputError(f"method is {self.method!r}: choose {' or '.join(METHODS)}")
-        for name, lengths in (("speed", (2,)), ("Q", (2,)), ("P", (2, 4))):
+        for name, lengths in (("speed", (2,)), ("Q", (2,)), ("P", (2, 4)), ("fence", (4,))):
             value = getattr(self, name)
             if value is not None and np.shape(value) not in [(length,) for length in lengths]:
                 raise InputError(f"{name} takes {' or '.join(map(str, lengths))} numbers")
@@ -71,6 +79,16 @@ class Settings:
             raise InputError("the ceiling must be at least 0.5 m above the floor")
         if self.touchdown_speed > self.speed[1]:
             raise InputError("touchdown_speed must not exceed the descent speed")
+        if self.position and self.method == "paper":
+            raise InputError("the paper's method is for the altitude alone: leave out position")
+        if self.fence is not None:
+            west, east, south, north = self.fence
+            if not self.position:
+                raise InputError("only a position law keeps a fence: set position as well")
+            if min(east - west, north - south) < NARROWEST_FENCE:
+                raise InputError(
+                    f"the fence is XMIN XMAX YMIN YMAX, at least {NARROWEST_FENCE:g} m each way"
+                )
 
 
 def _check_range(name: str, value: Any, low: float | None, high: float | None) -> None:

@@ -265,7 +265,12 @@ def lead(parameters: AxisParameters, state: AxisState, speed: float, acceleratio
 
 
 def decide(
-    parameters: AxisParameters, state: AxisState, error: float, speed: float, height: float
+    parameters: AxisParameters,
+    state: AxisState,
+    error: float,
+    speed: float,
+    height: float,
+    disturbance: float | None = None,
 ) -> tuple[int, float]:
     """Look the law up.
 
@@ -279,13 +284,15 @@ def decide(
         error: The delay-compensated position less the set point, m. It may be infinite.
         speed: The delay-compensated speed, m/s.
         height: The delay-compensated position above the law's lower limit, m. It may be infinite.
+        disturbance: In place of the state's, for a law that is looked up in a turned frame, m/s².
 
     Returns:
         The region, or −1 in a hole of a damaged law, and the acceleration to command in m/s².
     """
     low_e, low_v, low_d, low_h = parameters.lower
     high_e, high_v, high_d, high_h = parameters.upper
-    scale, d = parameters.time_scale, state.disturbance
+    scale = parameters.time_scale
+    d = state.disturbance if disturbance is None else disturbance
     e, h = scale * error, scale * height
     d = low_d if d < low_d else high_d if d > high_d else d
     try:

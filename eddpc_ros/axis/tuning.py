@@ -61,6 +61,7 @@ class Demands:
         chatter: The command's standard deviation at rest that is allowed at briskness 1, m/s².
         delay_is_known: The model holds the whole delay of the loop that will fly.
         Q, R, P, moves: An expert's weights and horizon; None leaves one to the search.
+        chatter_per_noise: The chatter that is allowed in any case, per m/s of the speed's noise.
     """
 
     briskness: float = 1.0
@@ -73,6 +74,7 @@ class Demands:
     R: float = 1.0
     P: Array | None = None
     moves: int = MOVES
+    chatter_per_noise: float = CHATTER_PER_NOISE
 
 
 @dataclass(frozen=True)
@@ -127,7 +129,7 @@ def tune(
         InputError: An expert's weights never act on the error.
     """
     plant = plant_model(model, sample_time, model.gain)
-    chatter = max(demands.chatter, CHATTER_PER_NOISE * model.speed_noise)
+    chatter = max(demands.chatter, demands.chatter_per_noise * model.speed_noise)
     chatter *= max(demands.briskness, 1.0) ** 2
     worst_gain, worst_latency = WORST_UNCERTAINTY
     gain_margin = GAIN_MARGIN * (1.0 + GAIN_DEVIATIONS * min(uncertainty.gain, worst_gain))

@@ -19,6 +19,8 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "Q": {"type": float, "nargs": 2, "metavar": ("ERROR", "SPEED")},
     "P": {"type": float, "nargs": "+", "metavar": "X"},
     "horizon": {"type": int, "metavar": "N"},
+    "position": {"action": argparse.BooleanOptionalAction},
+    "fence": {"type": float, "nargs": 4, "metavar": ("XMIN", "XMAX", "YMIN", "YMAX")},
 }
 
 

@@ -7,6 +7,8 @@ import math
 from dataclasses import asdict, replace
 from typing import Any
 
+import numpy as np
+
 from eddpc_ros.altitude.checks.flights import legs_for
 from eddpc_ros.altitude.checks.mission import Figures, Trace, fly, measure
 from eddpc_ros.altitude.controller import AltitudeController
@@ -127,8 +129,9 @@ def _fly(
 
     controller.reset(airborne=False)
     legs = [replace(leg, payload=params.payload) for leg in legs_for(law)]
-    trace = fly(step, SimulatedPlant(simulator, to_newtons), legs, spec.sample_time)
-    return trace, params, detuned
+    plant = SimulatedPlant(simulator, to_newtons)
+    trace = fly(step, plant, legs, spec.sample_time)
+    return replace(trace, drift=np.array(plant.drifts)), params, detuned
 
 
 def _asked(arguments: argparse.Namespace) -> dict[str, Any]:

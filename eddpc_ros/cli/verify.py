@@ -5,7 +5,6 @@ from __future__ import annotations
 import argparse
 from dataclasses import asdict
 
-from eddpc_ros.altitude.checks.verification import check_against, verify
 from eddpc_ros.altitude.settings import Settings
 from eddpc_ros.certify.lmi import paper_tests
 from eddpc_ros.cli.console import add_output_options, print_json
@@ -15,6 +14,8 @@ from eddpc_ros.errors import ChecksFailed, InputError
 from eddpc_ros.law.law import Law
 from eddpc_ros.law.verdict import Check, Verdict
 from eddpc_ros.logs.read import read_log
+from eddpc_ros.position.learning import check_against, verify
+from eddpc_ros.position.spec import is_position_law
 from eddpc_ros.training import prepare
 
 
@@ -45,7 +46,8 @@ def run(arguments: argparse.Namespace) -> int:
     checks = (*fresh.checks, *_check_file(law, fresh))
     if arguments.log:
         logs = [read_log(path, log_options(arguments)) for path in arguments.log]
-        checks += check_against(law, prepare(logs, Settings()), arguments.link_delay)
+        flight = prepare(logs, Settings(position=is_position_law(law)))
+        checks += check_against(law, flight, arguments.link_delay)
     verdict = Verdict(checks)
     if arguments.json:
         print_json(law_as_json(law, verdict))

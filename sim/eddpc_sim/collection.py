@@ -85,7 +85,7 @@ def collect(
     vehicle, pd = Simulator(params, rate, seed, sum(altitudes) / 2), AltitudePD(params, rate)
     setpoints = random_setpoints(seed, rate, hold, altitudes, tilt)
     places, steering = random_places(seed, rate, reach, turn_rate), PositionPD(params, rate)
-    rows = []
+    fly, rows = vehicle.steer if position else vehicle.advance, []
     for setpoint, roll, pitch, yaw in islice(setpoints, round(seconds * rate) + 1):
         seen = vehicle.measure()
         thrust = pd.step(seen.t, seen.z, seen.vz, setpoint, seen.cos_tilt)
@@ -95,7 +95,7 @@ def collect(
             roll, pitch = steering.step(seen, x, y)
             row += horizontal_row(seen, roll, pitch)
         rows.append((*row, vehicle.z, vehicle.vz))
-        vehicle.advance(thrust, roll, pitch, yaw)
+        fly(thrust, roll, pitch, yaw)
     *logged, true_z, true_vz = np.array(rows).T.copy()
     names = COLUMNS + HORIZONTAL_COLUMNS if position else COLUMNS
     return Collection(dict(zip(names, logged, strict=True)), params, true_z, true_vz)

@@ -7,8 +7,6 @@ import random
 
 from eddpc_sim.params import GRAVITY, VehicleParams
 
-_RINGING_RATIO = 3.5  # the least attitude lag per motor lag at which an autopilot is well tuned
-
 
 def outdoor_vehicle(seed: int) -> VehicleParams:
     """A multirotor of 0.3 to 10 kg in wind, that flies on an autopilot's estimate.
@@ -26,7 +24,7 @@ def outdoor_vehicle(seed: int) -> VehicleParams:
     mass = math.exp(uniform(math.log(0.3), math.log(10.0)))
     motor_lag = uniform(0.015, 0.08)
     braking_lag = motor_lag * uniform(0.0, 1.0)
-    attitude_lag = max(uniform(0.1, 0.3), _RINGING_RATIO * (motor_lag + braking_lag / 2))
+    attitude_lag = uniform(0.1, 0.25) + motor_lag  # slow rotors get a slow attitude loop
     wind, bearing = uniform(0.0, 6.0), uniform(-math.pi, math.pi)
     return VehicleParams(
         mass=mass,

@@ -59,7 +59,7 @@ class VehicleParams:
         horizontal_drift: As `drift`, for each of x and y.
         attitude_noise: Standard deviation of the white noise on each angle, in rad.
         attitude_lag: By how long roll and pitch trail a ramp, in s. 0 lets it follow from the
-            motors. Under three times the motors' lag the attitude loop rings.
+            motors.
         attitude_delay: By how much later an attitude set point acts than a thrust, in s.
 
     Raises:

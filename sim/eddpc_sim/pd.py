@@ -12,6 +12,7 @@ from eddpc_sim.sensors import Measurement
 DAMPING = 0.85
 LATENCY_PHASE = 0.35  # rad that a loop's latency may cost at its natural frequency
 MOST_TILT = 0.45  # rad that the position loop commands
+LAG_RATIO = 3.5  # of the attitude's lag to the rotors'; with less, a PD loop alone would ring
 
 
 class AltitudePD:
@@ -60,10 +61,17 @@ class PositionPD:
 
 
 class AttitudePD:
-    """One PD loop about each body axis, on the true attitude; yaw is half as fast."""
+    """One PD loop about each body axis, on the true attitude; yaw is half as fast.
+
+    Attributes:
+        boost: The gain of a feedback of the torque, which quickens rotors that are too slow for
+            `attitude_lag`, as the derivative term of an autopilot's rate loop does.
+    """
 
     def __init__(self, params: VehicleParams) -> None:
         frequency = _attitude_frequency(params)
+        slowness = LAG_RATIO * _mean_lag(params) / (params.attitude_lag or math.inf)
+        self.boost = max(slowness - 1.0, 0.0)
         tilt_inertia, _, yaw_inertia = params.inertia
         self._tilt = (tilt_inertia * frequency**2, tilt_inertia * 2 * DAMPING * frequency)
         self._yaw = (yaw_inertia * frequency**2 / 4, yaw_inertia * DAMPING * frequency)
@@ -79,6 +87,11 @@ class AttitudePD:
             kp * shorter_way * (w * c - y * a - z * b + x * d) - kd * rates[1],
             yaw_kp * shorter_way * (w * d - z * a - x * c + y * b) - yaw_kd * rates[2],
         )
+
+    def boosted(self, wanted: Vector, acting: Vector) -> Vector:
+        """The torque to ask of the rotors, so that `acting` reaches `wanted` sooner."""
+        x, y, z = (w + self.boost * (w - a) for w, a in zip(wanted, acting, strict=True))
+        return x, y, z
 
 
 def _mean_lag(params: VehicleParams) -> float:

@@ -77,7 +77,7 @@ class Pilot:
             self._offer, self._offered_at = thrust, self.vehicle.t
 
     def offer_tilt(self, roll: float, pitch: float) -> None:
-        """Take note of an outside tilt in rad. It acts with the outside thrust, while fresh."""
+        """Take note of an outside tilt at the measured heading, in rad. It acts while fresh."""
         if math.isfinite(roll + pitch):
             self._tilt, self._tilted_at = (roll, pitch), self.vehicle.t
 
@@ -98,7 +98,9 @@ class Pilot:
             self.applied, self.applied_attitude = self._offer, (roll, pitch, self._heading)
         else:
             self.applied, self.applied_attitude = self.thrust, self.attitude
-        self.vehicle.advance(self.applied, *self.applied_attitude)
+        is_steered = self.thrust is None or self._steering is not None
+        fly = self.vehicle.steer if is_steered else self.vehicle.advance
+        fly(self.applied, *self.applied_attitude)
         self._decide()
 
     def _decide(self) -> None:

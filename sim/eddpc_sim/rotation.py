@@ -32,6 +32,15 @@ def to_euler(attitude: Quaternion) -> Vector:
     )
 
 
+def at_heading(roll: float, pitch: float, yaw: float, new_yaw: float) -> Vector:
+    """The roll, pitch and yaw that point the thrust the same way, with the nose at `new_yaw`."""
+    forward, left = math.cos(roll) * math.sin(pitch), -math.sin(roll)
+    c, s = math.cos(new_yaw - yaw), math.sin(new_yaw - yaw)
+    forward, left = c * forward + s * left, c * left - s * forward
+    up = math.cos(roll) * math.cos(pitch)
+    return math.atan2(-left, math.hypot(forward, up)), math.atan2(forward, up), new_yaw
+
+
 def to_body(attitude: Quaternion, vector: Vector) -> Vector:
     """A world vector along the body's axes."""
     w, x, y, z = attitude

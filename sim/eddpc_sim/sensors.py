@@ -104,6 +104,11 @@ class Sensors:
             rates,
         )
 
+    def slow_error(self, t: float) -> Vector:
+        """The part of the position's error at time `t` that no filter could remove, in m."""
+        on_x, on_y, on_z, *_ = self._drift
+        return on_x, on_y, on_z + self._params.altitude_creep * t
+
     def _draw_noise(self) -> None:
         params = self._params
         if self._trail:

@@ -10,7 +10,7 @@ from typing import Generic, NamedTuple, TypeVar
 from eddpc_sim.body import AT_REST, NO_TORQUE, RigidBody
 from eddpc_sim.params import Vector, VehicleParams, require_above, require_at_least, require_wind
 from eddpc_sim.pd import AttitudePD
-from eddpc_sim.rotation import from_euler
+from eddpc_sim.rotation import at_heading, from_euler
 from eddpc_sim.rotors import Rotors
 from eddpc_sim.sensors import Measurement, Sensors
 
@@ -18,6 +18,7 @@ __all__ = ["GUST_TIME", "LONGEST_STEP", "Measurement", "Simulator", "Touchdown"]
 
 LONGEST_STEP = 0.005  # s, of the integrator and of the attitude loops
 GUST_TIME = 2.0  # s, over which a gust stays correlated
+HEADING_LEAD = 0.5  # rad by which `steer` lets the heading's set point run ahead
 
 Command = TypeVar("Command")
 
@@ -71,6 +72,7 @@ class Simulator:
         self._body = body = RigidBody(params, float(altitude), heading)
         self._rotors = Rotors(params, thrust)
         self._attitude_loops = AttitudePD(params)
+        self._torque = NO_TORQUE
         self._sensors = Sensors(params, self.dt, seed, body.position + body.velocity)
         self._periods = 0
         self._battery = 1.0  # the share of its thrust that a command still gives
@@ -106,6 +108,10 @@ class Simulator:
     def measure(self) -> Measurement:
         """What the sensors say now; asking twice gives the same answer."""
         return self._sensors.read(self.truth(), (*self.horizontal_offset, self.altitude_offset))
+
+    def drift(self) -> Vector:
+        """By how much the measured position is off through its slow errors alone, in m."""
+        return self._sensors.slow_error(self.t)
 
     def set_payload(self, fraction: float) -> None:
         """From now on carry this share of the empty mass, in place of any earlier payload."""
@@ -158,9 +164,22 @@ class Simulator:
             self._draw_gust(memory=math.exp(-self.dt / GUST_TIME))
         self._sensors.update(self._body.position + self._body.velocity)
 
+    def steer(self, thrust: float, roll: float, pitch: float, heading: float) -> None:
+        """`advance`, for a roll and pitch that are meant at the measured heading.
+
+        The thrust keeps the direction that they give it, while the nose turns to `heading` as
+        fast as the attitude loops can follow. The units and the errors are those of `advance`.
+        """
+        yaw = self.measure().euler[2]
+        ahead = math.remainder(heading - yaw, math.tau)
+        if abs(ahead) > HEADING_LEAD:
+            heading = yaw + math.copysign(HEADING_LEAD, ahead)
+        self.advance(thrust, *at_heading(roll, pitch, yaw, heading))
+
     def _fly(self, seconds: float) -> None:
         body, rotors, wind = self._body, self._rotors, self._wind
         thrust, attitude = self._thrust.acting, self._attitude.acting
+        loops, torque = self._attitude_loops, self._torque
         steps = math.ceil(seconds / LONGEST_STEP - 1e-9) or 1
         h = seconds / steps
         strength, cushion = self._battery, self.params.ground_effect
@@ -170,8 +189,10 @@ class Simulator:
             if is_steady:
                 force, torque = rotors.spin_evenly(thrust, h), NO_TORQUE
             else:
-                torque = self._attitude_loops.torque(attitude, body.attitude, body.rates)
-                force, torque = rotors.spin(rotors.mix(thrust, torque), h)
+                wanted = loops.torque(attitude, body.attitude, body.rates)
+                if loops.boost:
+                    wanted = loops.boosted(wanted, torque)
+                force, torque = rotors.spin(rotors.mix(thrust, wanted), h)
             if cushion:
                 force *= 1 + cushion / (1 + body.position[2] / self._cushion_height) ** 2
             impact = body.move(force * strength, torque, wind, h)
@@ -179,6 +200,7 @@ class Simulator:
             if impact is not None:
                 self.touchdowns.append(Touchdown(self.t, impact))
                 is_steady = False  # the ground has set the body level
+        self._torque = torque
 
     def _drain_battery(self) -> None:
         """By momentum theory the power goes with the thrust to the power of 1.5."""

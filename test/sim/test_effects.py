@@ -112,7 +112,7 @@ def test_the_pilot_roams_comes_back_and_then_follows_a_fresh_tilt_and_heading():
     assert farthest > 0.7 and math.hypot(*vehicle.truth()[1:3]) < 0.2
     pilot.offer_heading(-1.0)
     for tilted, wanted in ((True, (0.1, -0.2, -1.0)), (False, (0.0, 0.0, -1.0))):
-        for _ in range(120):
+        for _ in range(180):
             pilot.offer(1.2 * WEIGHT)
             if tilted:
                 pilot.offer_tilt(0.1, -0.2)

@@ -30,3 +30,23 @@ def sim_law(params=PAPER, seed=0, in_throttle=False, **settings):
 def printed_law():
     """The paper's law for the paper's vehicle, whatever its verdict."""
     return _learn(PAPER, 0, False, {"method": "paper"})
+
+
+# The paper's vehicle, with noise on every axis.
+ROAMING = VehicleParams(noise=(0.02, 0.02), horizontal_noise=(0.02, 0.02), drag=0.3)
+
+
+@cache
+def roaming_columns(params=ROAMING, seed=0):
+    """A flight on all axes. Copy the columns before changing them."""
+    return collect(params, seed, snr_db=None, altitudes=(2.0, 4.0), position=True).columns
+
+
+@cache
+def position_law(params=ROAMING, seed=0, **settings):
+    """A checked law for all axes, in newtons. Its fence is ±6 m unless the settings say."""
+    facts = {"mass": params.mass, "max_thrust": params.max_thrust, "fence": (-6.0, 6.0, -6.0, 6.0)}
+    log = as_log(roaming_columns(params, seed))
+    law = train([log], Settings(position=True, **(facts | settings)))
+    assert Verdict.of(law).passed, Verdict.of(law).reason()
+    return law

@@ -1,0 +1,1 @@
+"""The horizontal axes: the tilt map, the fence, and the controller of all three axes."""
