@@ -20,11 +20,19 @@
     noise: [0.068, 0.038]     # m and m/s: 30 dB on the collection flight
     altitude_offset: 0.0      # m by which the measured altitude is too high; can be set in flight
 
+    # What a vehicle outdoors has too. docs/nodes.md lists a few more.
+    curve: 0.0                # share of the thrust that goes with the throttle squared
+    braking_lag: 0.0          # s by which the rotors are slower to slow down
+    battery_sag: 0.0          # share of the thrust lost in a minute
+    ground_effect: 0.0        # share of the thrust gained on the ground
+    drift: [0.0, 0.0]         # m and m/s: the estimate's slow errors
+
     rate: 40.0                # Hz
     seed: 0
     collect_seconds: 20.0     # of random set points between 0 and 4 m
     hold: 1.0                 # s per set point; 0 redraws it at every sample
     mission_altitude: 2.0     # m, where the learned law hovers before it lands
+    mission_wind: [4.0, 3.0, 0.0]   # m/s during the figure of eight, with position:=true
 
 /**/eddpc_learner:
   ros__parameters:

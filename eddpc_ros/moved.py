@@ -106,7 +106,7 @@ MOVED: dict[str, tuple[str, ...]] = {
     "nodes.sim_mission": ("nodes.sim.mission",),
     "nodes.sim_pacing": ("nodes.sim.pacing",),
     "nodes.sim_parameters": ("nodes.sim.parameters",),
-    "nodes.sim_record": ("nodes.sim.record",),
+    "nodes.sim_record": ("nodes.sim.mission",),
 }
 
 # A released module, and those of its names that have changed.

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from eddpc_ros.altitude.settings import METHODS
+from eddpc_ros.altitude.settings import METHODS, Settings
 from eddpc_ros.common import Array
 from eddpc_ros.errors import ChecksFailed, MissingDependency
 from eddpc_ros.law.law import Law
@@ -22,14 +22,17 @@ from eddpc_ros.nodes.sim import parameters as sim_parameters
 from eddpc_ros.nodes.sim.parameters import FLIGHT_BAG, FLIGHT_CSV, MISSION_CSV, PAPER
 from eddpc_ros.report.flight_plot import plot_flight
 from eddpc_ros.report.page import write_report
+from eddpc_ros.report.track_plot import plot_track
 
-LAW, PLOT, REPORT, LOG = "law.json", "flight.png", "report.html", "nodes.log"
+LAW, REPORT, LOG = "law.json", "report.html", "nodes.log"
+PLOT, TRACK = "flight.png", "track.png"
 OUTPUTS = {
     LAW: "the checked law",
     FLIGHT_CSV: "the collection flight that it was learned from",
     FLIGHT_BAG: "the same flight as a rosbag2",
-    MISSION_CSV: "the take-off and landing under the law",
+    MISSION_CSV: "the flight under the law",
     PLOT: "a plot of both flights",
+    TRACK: "the figure of eight from above",
     REPORT: "the law's report",
     LOG: "what the nodes said",
 }
@@ -38,6 +41,7 @@ STARTING_AND_LEARNING = 300.0  # s, on a very slow computer
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    """Add the command's options."""
     parser.add_argument(
         "-o",
         "--output",
@@ -45,6 +49,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
         default=Path("demo_output"),
         metavar="FOLDER",
         help="where the results go (default: demo_output); later runs go in run_2, run_3... in it",
+    )
+    parser.add_argument(
+        "--position", action="store_true", help="learn all three axes, and fly a figure of eight"
     )
     parser.add_argument("--seed", type=int, default=0, help="of the noise and the set points")
     parser.add_argument(
@@ -56,8 +63,15 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    require_ros("eddpc demo")
-    nodes = _nodes(arguments)
+    """Run the demo, and return the exit status.
+
+    Raises:
+        MissingDependency: ROS 2 is not installed.
+        ChecksFailed: No checked law came of the flight.
+    """
+    position = getattr(arguments, "position", False)
+    require_ros("eddpc demo", *(["trajectory_msgs"] if position else []))
+    nodes = _nodes(arguments, position)
     folder = _claim_folder(arguments.output)
     timeout = STARTING_AND_LEARNING + FLOWN_SECONDS / arguments.speed
     first, status = run_nodes(nodes, folder / LOG, timeout)
@@ -76,18 +90,22 @@ def run(arguments: argparse.Namespace) -> int:
     return 1
 
 
-def _nodes(arguments: argparse.Namespace) -> dict[str, dict[str, Any]]:
+def _nodes(arguments: argparse.Namespace, position: bool) -> dict[str, dict[str, Any]]:
     declared = {parameter.name: parameter for parameter in sim_parameters.PARAMETERS}
     chosen = {name: declared[name].checked(getattr(arguments, name)) for name in ("seed", "speed")}
+    axes = {"position": True} if position else {}
+    Settings(method=arguments.method, **axes)  # refuses a contradiction before anything starts
     return {
         "sim": {
             **chosen,
+            **axes,
             "lockstep": True,
             "lockstep_timeout": 5.0,
             "mission": True,
             "record": ".",
         },
         "learner": {
+            **axes,
             "use_sim_time": True,
             "reliable": True,
             "law_file": LAW,
@@ -114,10 +132,12 @@ def _claim_folder(base: Path) -> Path:
 
 def _illustrate(folder: Path) -> None:
     collection, mission = _columns(folder / FLIGHT_CSV), _columns(folder / MISSION_CSV)
-    both = {name: np.concatenate([collection[name], mission[name]]) for name in mission}
+    both = {name: np.concatenate([collection[name], mission[name]]) for name in collection}
     title = f"PD control collects the data; from {mission['t'][0]:.0f} s the learned law flies"
     try:
         plot_flight(both, folder / PLOT, title)
+        if "x_setpoint" in mission:
+            plot_track(mission, folder / TRACK, "The learned law flies a figure of eight in wind")
         flown = {**mission, "t": mission["t"] - mission["t"][0]}
         write_report(Law.load(folder / LAW), folder / REPORT, flown)
     except MissingDependency as error:

@@ -36,15 +36,20 @@ class StreamExecutor(SingleThreadedExecutor):
 
     def __init__(self, node: Node) -> None:
         super().__init__(context=node.context)
-        self._node = node
+        self._node, self._has_ended = node, False
         self._attention = GuardCondition(None, None, context=node.context)
         self.add_node(node)
 
     def wake(self) -> None:
         """Look again at the node's entities and tasks. Any thread may call this."""
         super().wake()
-        if self._node.context.ok():
+        if not self._has_ended:
             self._attention.trigger()
+
+    def shutdown(self, timeout_sec: float | None = None) -> bool:
+        """Stop for good. Call it before the context shuts down, which wakes every executor."""
+        self._has_ended = True
+        return super().shutdown(timeout_sec)
 
     def create_task(self, callback: Any, *args: Any, **kwargs: Any) -> Any:
         """Have `callback` run on the executor's thread. Any thread may call this."""

@@ -8,8 +8,10 @@ from typing import Any
 
 from ament_index_python.packages import get_package_share_directory
 from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
+from launch.conditions import evaluate_condition_expression
+from launch.launch_context import LaunchContext
 from launch.launch_description import LaunchDescription
-from launch.substitutions import LaunchConfiguration
+from launch.substitutions import LaunchConfiguration, TextSubstitution
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
@@ -38,6 +40,11 @@ def describe(
         for name, (default, description) in declared.items()
     ]
     return LaunchDescription([*declarations, OpaqueFunction(function=launch_nodes)])
+
+
+def is_true(text: str) -> bool:
+    """An argument's truth as launch reads it; other text than true, false, 1 or 0 is an error."""
+    return evaluate_condition_expression(LaunchContext(), [TextSubstitution(text=text)])
 
 
 def package_node(

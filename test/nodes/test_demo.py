@@ -34,6 +34,10 @@ def output(tmp_path_factory):
     with Ros(folder) as ros:
         demo = ros.run([*DEMO, "--speed", "20", "--seed", "7"])
         nodes = started_nodes(ros, demo)
+        ros.spin_until(lambda: "eddpc_controller: disabled" in demo.output, "the controller")
+        os.kill(pid_of("controller", nodes), signal.SIGSTOP)  # as on a busy machine
+        ros.spin_for(0.4)
+        os.kill(pid_of("controller", nodes), signal.SIGCONT)
         assert demo.wait(WHOLE_RUN) == 0
     assert "Traceback" not in demo.output and all(map(has_ended, nodes))
     return folder / "demo_output"
@@ -44,6 +48,11 @@ def started_nodes(ros, demo):
     nodes = children(demo)
     assert len(nodes) == 3
     return nodes
+
+
+def pid_of(name, nodes):
+    (pid,) = (pid for pid in nodes if f"import {name}" in Path(f"/proc/{pid}/cmdline").read_text())
+    return pid
 
 
 def substance(law):
@@ -82,6 +91,13 @@ def test_three_processes_collect_learn_take_off_and_land(output):
     AltitudeController.from_file(output / "law.json")  # refuses a law that was not checked
 
 
+def test_a_controller_that_was_kept_waiting_warns_of_nothing(output):
+    said = (output / "nodes.log").read_text().splitlines()
+    told = {line.partition(": ")[2] for line in said if line.startswith("eddpc_controller")}
+    assert {"takeoff", "hold", "land"} <= told
+    assert not [line for line in told if "jumped" in line or "dropped" in line or "ignored" in line]
+
+
 def test_the_demo_leaves_a_plot_and_a_report(output):
     pytest.importorskip("matplotlib")
     assert (output / "flight.png").read_bytes().startswith(b"\x89PNG")
@@ -95,6 +111,7 @@ def test_the_bag_read_from_disk_gives_the_law_that_was_learned_live(output, tmp_
     assert substance(Law.load(tmp_path / "disk.json")) == substance(Law.load(output / "law.json"))
 
 
+@pytest.mark.long
 @needs_rosbags
 def test_the_bag_replayed_in_a_loop_gives_the_law_that_was_learned_live(output, tmp_path):
     live = Law.load(output / "law.json")
@@ -127,8 +144,7 @@ def test_the_demo_fails_if_a_node_ends_before_the_landing(tmp_path):
     with Ros(tmp_path) as ros:
         demo = ros.run([*DEMO, "--speed", "0.1"])
         nodes = started_nodes(ros, demo)
-        (sim,) = (pid for pid in nodes if "import sim" in Path(f"/proc/{pid}/cmdline").read_text())
-        os.kill(sim, signal.SIGTERM)
+        os.kill(pid_of("sim", nodes), signal.SIGTERM)
         assert demo.wait() == 1
     assert "no take-off and landing" in demo.output and all(map(has_ended, nodes))
 

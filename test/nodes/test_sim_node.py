@@ -11,9 +11,10 @@ from support.ros import Ros
 from eddpc_ros.nodes import qos
 
 # isort: split
-from geometry_msgs.msg import WrenchStamped
+from geometry_msgs.msg import Vector3, Vector3Stamped, WrenchStamped
 from nav_msgs.msg import Odometry
 from rosgraph_msgs.msg import Clock
+from std_msgs.msg import Float64
 
 WEIGHT = 0.5 * 9.81
 
@@ -81,7 +82,9 @@ def test_in_real_time_the_pd_holds_the_altitude_when_commands_are_not_finite(tmp
     with Ros(tmp_path) as ros:
         truth = ros.listen(Odometry, "ground_truth")
         measured = ros.listen(Odometry, "odom")
-        sim = ros.start("sim", collect_seconds=0, altitude=3, altitude_offset=1)
+        sim = ros.start(
+            "sim", collect_seconds=0, altitude=3, altitude_offset=1, without=["tf2_msgs"]
+        )
         thrust = ros.publisher(WrenchStamped, "thrust")
         ros.node.create_subscription(
             Odometry, "odom", lambda message: answer(thrust, message, math.nan), qos.NEWEST
@@ -89,9 +92,54 @@ def test_in_real_time_the_pd_holds_the_altitude_when_commands_are_not_finite(tmp
         ros.spin_until(lambda: len(truth) > 60 and len(measured) > 60, "1.5 s of flight")
         age = ros.node.get_clock().now().nanoseconds - stamp(truth[-1])
         assert sim.stop() == 0
+    assert sim.output.count("tf2_msgs is not installed") == 1
     assert -0.1e9 < age < 30e9
     assert np.allclose([height(message) for message in truth], 3.0, atol=0.1)
     assert np.mean([height(message) for message in measured]) == pytest.approx(4.0, abs=0.1)
+
+
+def test_it_follows_a_tilt_and_a_heading_and_tells_its_own_tilt_until_then(tmp_path):
+    with Ros(tmp_path) as ros:
+        truth = ros.listen(Odometry, "ground_truth")
+        own = ros.listen(Vector3Stamped, "pilot/tilt")
+        ros.start(
+            "sim", collect_seconds=0, altitude=50, position=True, wind=[5, 0, 0], noise=[0, 0]
+        )
+        ros.spin_until(lambda: own and own[-1].vector.y < -0.03, "the PD to lean into the wind")
+        assert not ros.set_parameter("eddpc_sim", "wind", [1.0, 2.0]).successful
+        tilt, heading = (
+            ros.publisher(Vector3, "tilt_setpoint"),
+            ros.publisher(Float64, "heading_setpoint"),
+        )
+        thrust = ros.publisher(WrenchStamped, "thrust")
+
+        def has_turned():
+            tilt.publish(Vector3(x=0.1, y=0.2))
+            heading.publish(Float64(data=1.0))
+            answer(thrust, truth[-1], WEIGHT)
+            ros.spin_for(0.05)
+            q = truth[-1].pose.pose.orientation
+            angles = Rotation.from_quat((q.x, q.y, q.z, q.w)).as_euler("xyz")
+            return np.allclose(angles, (0.1, 0.2, 1.0), atol=0.02)
+
+        ros.spin_until(lambda: truth and has_turned(), "the attitude")
+
+
+def test_tf_repeats_the_odometry(tmp_path):
+    tf2 = pytest.importorskip("tf2_msgs.msg", reason="needs tf2_msgs: source a ROS 2 installation")
+    with Ros(tmp_path) as ros:
+        trees = ros.listen(tf2.TFMessage, "/tf")
+        odometry = ros.listen(Odometry, "odom", qos.LOSSLESS)
+        ros.start("sim", position=True, altitude=2)
+        ros.spin_until(lambda: len(trees) > 20 and len(odometry) > 20, "transforms")
+    poses = {stamp(message): message.pose.pose for message in odometry}
+    shared = [tree.transforms[0] for tree in trees if stamp(tree.transforms[0]) in poses]
+    assert shared
+    for each in shared:
+        pose, shift = poses[stamp(each)], each.transform.translation
+        assert (each.header.frame_id, each.child_frame_id) == ("odom", "base_link")
+        assert (shift.x, shift.y, shift.z) == (pose.position.x, pose.position.y, pose.position.z)
+        assert each.transform.rotation == pose.orientation
 
 
 def test_a_bad_vehicle_is_refused_in_one_line(tmp_path):

@@ -1,37 +1,105 @@
-"""The simulator as the operator: collect, have a law learned, take off, land, and judge it."""
+"""The simulator as the operator: collect, have a law learned, fly it, judge it, and keep it all."""
 
 from __future__ import annotations
 
+import os
 import time
 from collections.abc import Callable, Iterator, Sequence
-from typing import NoReturn
+from contextlib import ExitStack
+from importlib import import_module
+from pathlib import Path
+from typing import Any, NoReturn
 
+import numpy as np
+from geometry_msgs.msg import Transform, Twist
 from rclpy.duration import Duration
+from rclpy.logging import get_logger
 from rclpy.node import Node
 from rclpy.publisher import Publisher
+from rclpy.serialization import serialize_message
+from rclpy.time import Time
 from std_msgs.msg import Float64
 from std_srvs.srv import Trigger
 
-from eddpc_ros.errors import ChecksFailed
+from eddpc_ros.errors import ChecksFailed, InputError, MissingDependency
+from eddpc_ros.logs.formats.bag.writer import BagWriter
+from eddpc_ros.logs.formats.csv.writer import write_csv
 from eddpc_ros.nodes import qos, topics
-from eddpc_ros.nodes.sim.parameters import FLIGHT_CSV, MISSION_CSV
-from eddpc_ros.nodes.sim.record import FlightRecord
-from eddpc_sim.collection import log_row
-from eddpc_sim.judge import Judge
+from eddpc_ros.nodes.executables import require_ros
+from eddpc_ros.nodes.sim.parameters import FLIGHT_BAG, FLIGHT_CSV, MISSION_CSV, RECORDED
+from eddpc_sim import Measurement, VehicleParams
+from eddpc_sim.collection import COLUMNS, HORIZONTAL_COLUMNS, horizontal_row, log_row
+from eddpc_sim.judge import FigureOfEight, Judge, PositionJudge
+from eddpc_sim.params import Vector
 from eddpc_sim.pilot import Pilot
 
 LEARN_SERVICE = "eddpc_learner/learn"
 PATIENCE = 60.0  # wall seconds for another node to respond
 LEARNING_PATIENCE = 600.0
 FLIGHT_FAILED = 1  # exit status
+WAYPOINT_PERIOD = 0.2  # s
 
 Steps = Iterator[bool]  # per tick: True to fly a period, False to stand still
+
+
+class FlightRecord:
+    """Writes a mission's flights into a folder, over nothing that is there.
+
+    Args:
+        folder: Where; with none, it writes nothing.
+        params: The vehicle, whose mass and full thrust go into the bag.
+
+    Raises:
+        InputError: The folder cannot be made, or holds an earlier record.
+    """
+
+    def __init__(self, folder: str, params: VehicleParams) -> None:
+        self._folder = _prepared(folder) if folder else None
+        self._closing = ExitStack()
+        self._bag: BagWriter | None = None
+        if self._folder:
+            facts = {"mass": params.mass, "max_thrust": params.max_thrust}
+            try:
+                self._bag = self._closing.enter_context(
+                    BagWriter(self._folder / FLIGHT_BAG, **facts)
+                )
+            except MissingDependency as error:
+                get_logger("eddpc_sim").warning(f"recording no bag: {error}")
+
+    def add_message(self, topic: str, message: Any, stamp_ns: int) -> None:
+        """Add a message to the bag, while that is open."""
+        if self._bag:
+            package = type(message).__module__.partition(".")[0]
+            kind = f"{package}/msg/{type(message).__name__}"
+            self._bag.write(topic, kind, stamp_ns, serialize_message(message))
+
+    def close_bag(self) -> None:
+        """Finish the bag. Later messages are dropped."""
+        self._bag = None
+        self._closing.close()
+
+    def write_rows(
+        self, name: str, rows: Sequence[Sequence[float]], columns: Sequence[str] = COLUMNS
+    ) -> None:
+        """Write the CSV file `name`."""
+        if self._folder and rows:
+            write_csv(self._folder / name, dict(zip(columns, np.transpose(rows), strict=True)))
 
 
 class Mission:
     """Time stands still while the law is learned, so the learner gets exactly the recorded flight.
 
-    `streams` are the publishers that the learner listens to.
+    Args:
+        node: The simulator.
+        pilot: Flies the vehicle.
+        streams: The publishers that the learner listens to.
+        record: Keeps the flights.
+        altitude: Where the law has to hover, m.
+        wind: If given, the law also has to fly a figure of eight in this wind, m/s.
+        stamp: Gives the stamp in nanoseconds of a time of the simulator's, for that figure.
+
+    Raises:
+        MissingDependency: A figure of eight needs trajectory_msgs.
     """
 
     def __init__(
@@ -41,11 +109,22 @@ class Mission:
         streams: Sequence[Publisher],
         record: FlightRecord,
         altitude: float,
+        wind: Vector | None = None,
+        stamp: Callable[[float], int] = lambda t: 0,
     ) -> None:
         self._pilot, self._streams, self._record = pilot, streams, record
+        self._wind, self._stamp = wind, stamp
         self._log = node.get_logger()
         self._learner = node.create_client(Trigger, LEARN_SERVICE)
         self._setpoint = node.create_publisher(Float64, topics.SETPOINT, qos.ORDERS)
+        self._orders = [self._setpoint]
+        self._columns: tuple[str, ...] = COLUMNS
+        if wind is not None:
+            require_ros("a mission with position", "trajectory_msgs")
+            kind = import_module("trajectory_msgs.msg").MultiDOFJointTrajectory
+            self._trajectory = node.create_publisher(kind, topics.TRAJECTORY, qos.ORDERS)
+            self._orders.append(self._trajectory)
+            self._columns += HORIZONTAL_COLUMNS
         self._steps = self._run(altitude)
 
     def is_ready(self) -> bool:
@@ -58,7 +137,8 @@ class Mission:
     def tick(self) -> bool:
         """Whether to fly a period now.
 
-        Ends the process in the end: with 0 after a good flight, 3 without a law, and otherwise 1.
+        Raises:
+            SystemExit: At the end: with 0 after a good flight, 3 without a law, and otherwise 1.
         """
         return next(self._steps)
 
@@ -74,9 +154,9 @@ class Mission:
         while pilot.collecting:
             seen, setpoint = pilot.vehicle.measure(), pilot.setpoint
             yield True
-            rows.append(log_row(seen, pilot.applied, setpoint))
+            rows.append(self._row(seen, setpoint))
         self._record.close_bag()
-        self._record.write_rows(FLIGHT_CSV, rows)
+        self._record.write_rows(FLIGHT_CSV, rows, self._columns)
 
     def _learn(self) -> Steps:
         yield from self._wait(self._all_delivered, "the flight to reach its subscribers")
@@ -89,21 +169,55 @@ class Mission:
 
     def _fly(self, altitude: float) -> Steps:
         pilot, rows = self._pilot, []
-        judge = Judge(pilot, altitude)
-        self._log.info(f"taking off to {altitude:g} m, then landing")
+        if self._wind is None:
+            judge = Judge(pilot, altitude)
+            self._log.info(f"taking off to {altitude:g} m, then landing")
+        else:
+            judge = PositionJudge(pilot, altitude, self._wind, self._order_figure)
+            self._log.info(f"taking off to {altitude:g} m for a figure of eight in wind")
         for setpoint in judge.setpoints():
-            seen = pilot.vehicle.measure()
-            self._setpoint.publish(Float64(data=setpoint))
+            seen, place = pilot.vehicle.measure(), judge.place
+            if not judge.follows_trajectory:
+                self._setpoint.publish(Float64(data=setpoint))
             yield True
-            rows.append(log_row(seen, pilot.applied, setpoint))
-        self._record.write_rows(MISSION_CSV, rows)
+            rows.append((*self._row(seen, setpoint), *place))
+        places = () if self._wind is None else ("x_setpoint", "y_setpoint")
+        self._record.write_rows(MISSION_CSV, rows, self._columns + places)
         if judge.failure:
             self._fail(f"the mission failed: {judge.failure}")
         self._log.info(judge.summary())
         raise SystemExit(0)
 
+    def _row(self, seen: Measurement, setpoint: float) -> tuple[float, ...]:
+        """A measurement, with the commands of the period that followed it."""
+        row = log_row(seen, self._pilot.applied, setpoint)
+        if self._wind is None:
+            return row
+        return row + horizontal_row(seen, *self._pilot.applied_attitude[:2])
+
+    def _order_figure(self, figure: FigureOfEight) -> None:
+        messages = import_module("trajectory_msgs.msg")
+        trajectory = messages.MultiDOFJointTrajectory()
+        trajectory.header.stamp = Time(nanoseconds=self._stamp(figure.start)).to_msg()
+        for number in range(round(figure.duration / WAYPOINT_PERIOD) + 1):
+            seconds = number * WAYPOINT_PERIOD
+            pose, velocity, acceleration = Transform(), Twist(), Twist()
+            vectors = (pose.translation, velocity.linear, acceleration.linear)
+            for vector, values in zip(vectors, figure.at(figure.start + seconds), strict=True):
+                vector.x, vector.y, vector.z = values
+            pose.rotation.w = 0.0  # all zeros keep the heading
+            point = messages.MultiDOFJointTrajectoryPoint(
+                transforms=[pose],
+                velocities=[velocity],
+                accelerations=[acceleration],
+                time_from_start=Duration(seconds=seconds).to_msg(),
+            )
+            trajectory.points.append(point)
+        self._trajectory.publish(trajectory)
+
     def _controller_flies(self) -> bool:
-        return self._pilot.thrust is None and self._setpoint.get_subscription_count() > 0
+        is_heard = all(order.get_subscription_count() for order in self._orders)
+        return self._pilot.thrust is None and is_heard
 
     def _all_delivered(self) -> bool:
         return all(stream.wait_for_all_acked(Duration(nanoseconds=1)) for stream in self._streams)
@@ -120,3 +234,14 @@ class Mission:
     def _fail(self, reason: str, status: int = FLIGHT_FAILED) -> NoReturn:
         self._log.error(reason)
         raise SystemExit(status)
+
+
+def _prepared(folder: str) -> Path:
+    path = Path(folder).expanduser()
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot record in {folder}: {error.strerror}") from error
+    if taken := [name for name in RECORDED if os.path.lexists(path / name)]:
+        raise InputError(f"{folder} already holds {taken[0]}: record in another folder")
+    return path
