@@ -72,15 +72,14 @@ def test_an_estimate_that_is_late_counts_and_one_that_seems_early_does_not():
     assert learn(early).nominal.latency == pytest.approx(LAG + DELAY, abs=0.003)
 
 
-def test_an_accelerometer_corrects_the_gain_unless_it_is_broken():
+def test_an_accelerometer_that_disagrees_widens_the_uncertainty_unless_it_is_broken():
     series = blind(sideways(0, noise=0.0))
     biased = np.append(np.diff(series.speed), 0.0) / DT + 0.3
     distorted = replace(series, speed=0.85 * series.speed, acceleration=biased)
     learned = learn(distorted)
-    assert learned.nominal.gain == pytest.approx(1.0, abs=0.02)
-    assert learned.gain_spread > 0.07
+    assert abs(1.0 / learned.nominal.gain - 1.0) < 2.1 * learned.gain_spread < 0.25
     upside_down = replace(distorted, acceleration=-biased)
-    assert learn(upside_down).nominal.gain == pytest.approx(0.85, abs=0.02)
+    assert learn(upside_down).gain_spread < 0.03
 
 
 def test_clean_data_leave_little_uncertainty_and_commands_of_unknown_kind_more():

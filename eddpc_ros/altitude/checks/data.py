@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -40,8 +41,9 @@ CLIMB_RATE_DRAG = 0.5  # 1/s
 CLIMB_RATE_DESCENT = 7.0  # m/s
 MAX_DRAG = 2.0  # 1/s; twice that of the lightest airframes
 
-SLOW_BAND, FAST_BAND = (0.1, 0.5), (0.5, 2.0)  # Hz; a barometer's pull stays in the first
+SLOW_BAND, FAST_BAND = (0.1, 0.5), (0.5, 2.0)  # Hz; a barometer's pull fades in the second
 _SAME_SWING = 0.1  # a late altitude still swings as far as the speed says, within this share
+_PULL_LEFT = 0.25  # of a pull's shift in the fast band, whose motion is at twice the frequency
 _FOLLOWS = 0.5  # an altitude with less of the speed's swing does not follow it at all
 
 _SLOW_LOG = 0.05  # s between commands; beyond it the rate is a large part of the uncertainty
@@ -231,13 +233,19 @@ def _sensors(flight: FlightData, model: AxisModel) -> Check:
 
 
 def _common_shift(slow: Lateness, fast: Lateness) -> Lateness:
-    """The band whose shift a late stamp could explain. Its `seconds` are 0 if there is none."""
+    """The shift that a late stamp could explain. Its `seconds` are 0 if there is none."""
     agree = abs(slow.seconds - fast.seconds) < 2.0 * fast.spread
     if agree and abs(slow.amplitude - 1.0) < _SAME_SWING:
         return min(slow, fast, key=lambda band: band.spread)
-    if fast.amplitude < _FOLLOWS or (slow.seconds * fast.seconds < 0.0 and not agree):
-        return Lateness(0.0, fast.spread)
-    return min(slow, fast, key=lambda band: (math.isinf(band.spread), abs(band.seconds)))
+    if math.isinf(slow.spread):
+        return fast
+    if fast.amplitude < _FOLLOWS or slow.seconds * fast.seconds <= 0.0:
+        return replace(fast, seconds=0.0)
+    if abs(slow.seconds) < abs(fast.seconds):
+        return slow
+    # slow = stamp + pull, and fast = stamp + _PULL_LEFT·pull.
+    stamp = (abs(fast.seconds) - _PULL_LEFT * abs(slow.seconds)) / (1.0 - _PULL_LEFT)
+    return replace(fast, seconds=math.copysign(max(stamp, 0.0), fast.seconds))
 
 
 def _beyond_chance(shift: Lateness) -> float:

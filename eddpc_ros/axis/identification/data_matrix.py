@@ -17,6 +17,7 @@ MAX_NOISE_ORDER = 4  # enough for a drifting disturbance and one resonance
 MIN_SECONDS = 3.0  # of rows; fewer cannot be cut into blocks that say anything
 FOLDS = 4  # parts of the recording that are held out in turn
 _BLOCKS = (8, 40)  # the least and the most; between them a block lasts about a second
+_INSTRUMENT_COMMANDS = 6  # more would foretell little, and bring the feedback's bias back
 _CHUNK_ROWS = 2048  # bounds the memory
 _NEGLIGIBLE = 1e-17  # a weight that a double cannot feel
 _LARGEST = 1e15  # beyond any unit's range, and far from overflowing a Gram matrix
@@ -52,13 +53,18 @@ class Layout:
         """The number of columns of commands."""
         return self.taps + MAX_NOISE_ORDER
 
+    @property
+    def width(self) -> int:
+        """The number of all columns."""
+        return self.speeds + self.commands + 1
+
     def row_count(self, series: Series) -> int:
         """The number of rows that `series` gives."""
         return max(len(series.speed) - self.commands, 0)
 
     def rows(self, series: Series, pole: float = 0.0) -> Iterator[Array]:
         """The Hankel rows of `series`, filtered by 1 / (1 − pole·q⁻¹), in chunks."""
-        previous = np.zeros(self.speeds + self.commands + 1)
+        previous = np.zeros(self.width)
         for start in range(0, self.row_count(series), _CHUNK_ROWS):
             span = slice(start, start + _CHUNK_ROWS + self.commands)
             speed = series.speed[span]
@@ -136,17 +142,34 @@ def block_grams(recording: Recording, layout: Layout, pole: float) -> Array:
     Measurement noise enters the change of speed as e(k+1) − e(k). The filter turns that back into
     white noise, without which a regression on closed-loop data learns the pilot, not the vehicle.
     """
-    edges = block_edges(recording, layout).astype(int)
-    width = layout.speeds + layout.commands + 1
+    chunks = (rows for series in recording.series for rows in layout.rows(series, pole))
+    return _summed(chunks, block_edges(recording, layout), layout.width)
+
+
+def instrument_grams(recording: Recording, logged: Recording, layout: Layout, pole: float) -> Array:
+    """As `block_grams`, with more columns: instruments, which are all known at a row's sample k.
+
+    They are v(k), v(k−1), …, the commands of `logged` before sample k, and the constant.
+    """
+    earlier = layout.speeds + 1 + np.arange(min(_INSTRUMENT_COMMANDS, layout.commands - 1))
+    known = [*range(1, layout.speeds), *earlier, -1]
+    chunks = (
+        np.hstack([rows, plain[:, known]])
+        for series, as_logged in zip(recording.series, logged.series, strict=True)
+        for rows, plain in zip(layout.rows(series, pole), layout.rows(as_logged, pole), strict=True)
+    )
+    return _summed(chunks, block_edges(recording, layout), layout.width + len(known))
+
+
+def _summed(chunks: Iterator[Array], edges: Array, width: int) -> Array:
     grams = np.zeros((len(edges) - 1, width, width))
     done = 0
-    for series in recording.series:
-        for rows in layout.rows(series, pole):
-            cuts = np.clip(edges - done, 0, len(rows))
-            for block in np.flatnonzero(np.diff(cuts)):
-                part = rows[cuts[block] : cuts[block + 1]]
-                grams[block] += part.T @ part
-            done += len(rows)
+    for rows in chunks:
+        cuts = np.clip(edges.astype(int) - done, 0, len(rows))
+        for block in np.flatnonzero(np.diff(cuts)):
+            part = rows[cuts[block] : cuts[block + 1]]
+            grams[block] += part.T @ part
+        done += len(rows)
     return grams
 
 

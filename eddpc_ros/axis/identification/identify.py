@@ -28,7 +28,7 @@ RESAMPLES = 24
 # What no refit can show, as standard deviations. docs/identification.md gives their reasons.
 RATE_SHARE = 0.1  # of the period of the log, in the latency
 HOLD_SHARE = 0.25  # of a command's period, where it is not known to have been held
-FORM_SHARE = 0.15  # of the forecast's relative error, in the gain and in the phase at CROSSOVER
+FORM_SHARES = (0.1, 0.15)  # of the forecast's relative error, in gain and in phase at CROSSOVER
 CROSSOVER = 5.0  # rad/s; about where a law's margins are decided
 ESTIMATOR = (0.025, 0.005)  # share of the gain, and s, where a filter fused several sensors
 _CREDIBLE = 0.4  # a second sensor whose gain is off by more than this share is broken or misread
@@ -84,7 +84,7 @@ def assess(fit: Fit) -> Identification:
     """Add the sensors' errors, the uncertainty and the held-out forecast to a fit."""
     recording, layout = fit.recording, fit.layout
     weights = _block_weights(len(fit.grams))
-    unknowns = _refit(fit, weights)
+    unknowns = fit.reweighted(weights)
     disagreement = None
     if witness := _witness(fit):
         unknowns, disagreement = _reconcile(fit, witness, weights, unknowns)
@@ -122,19 +122,9 @@ def _block_weights(blocks: int) -> Array:
     return np.vstack([np.ones(blocks), without_fold, draws])
 
 
-def _refit(fit: Fit, weights: Array, fixed: Sequence[int] = (), at: Array | None = None) -> Array:
-    """The unknowns for each row of weights. Those in `fixed` keep their values in `at`."""
-    start, free = np.tile(fit.unknowns, (len(weights), 1)), fit.free.copy()
-    if at is not None:
-        start[:, fixed] = at[:, fixed]
-        free[list(fixed)] = False
-    grams = np.tensordot(weights, fit.grams, 1)
-    return regression.fit(fit.layout, grams, weights @ fit.rows, start, free)[0]
-
-
 def _witness(fit: Fit) -> Fit | None:
     """The same fit on a speed that has not passed through the estimator, if there is one."""
-    recording = fit.recording
+    recording = fit.logged
     speeds = [_inertial_speed(series, recording.sample_time) for series in recording.series]
     inertial = tuple(
         replace(series, speed=speed)
@@ -165,19 +155,20 @@ def _inertial_speed(series: Series, sample_time: float) -> Array | None:
 def _reconcile(fit: Fit, witness: Fit, weights: Array, unknowns: Array) -> tuple[Array, Array]:
     """The unknowns that both fits support, and the doubt that their disagreement leaves.
 
-    An estimate's quick moves come from the accelerometer, so that sensor's gain holds. No estimate
-    can answer sooner than the vehicle, so the witness's lag and delay hold too. But an estimate
-    that is clearly later will be as late in flight, and then its own timing is kept.
+    The law will fly on the estimate, so its gain is kept, and so is its timing if it is later. But
+    no estimate can answer sooner than the vehicle: then the witness's lag and delay hold. A
+    measured actuation is so much the sharper that the estimate must be later beyond chance.
     """
-    seen = _refit(witness, weights)
+    seen = witness.reweighted(weights)
     later = (unknowns - seen)[:, [LAG, DELAY]].sum(axis=1)
-    is_late = later[0] > 2.0 * later[-RESAMPLES:].std()
-    by_accelerometer = all(series.actuation is None for series in fit.recording.series)
-    fixed = [GAIN] * by_accelerometer + [LAG, DELAY] * (not is_late)
-
-    gain_doubt = 0.5 * abs(unknowns[0, GAIN] / seen[0, GAIN] - 1.0) if by_accelerometer else 0.0
-    latency_doubt = min(0.5 * later[0], ESTIMATOR[1]) if is_late else 0.0
-    return _refit(fit, weights, fixed, seen), np.array([gain_doubt, latency_doubt])
+    if any(series.actuation is None for series in fit.recording.series):
+        chance = 0.0
+        gain_doubt = 0.5 * abs(seen[0, GAIN] / (unknowns[0, GAIN] or math.inf) - 1.0)
+    else:
+        chance, gain_doubt = 2.0 * later[-RESAMPLES:].std(), 0.0
+    if later[0] > chance:
+        return unknowns, np.array([gain_doubt, min(0.5 * later[0], ESTIMATOR[1])])
+    return fit.reweighted(weights, seen[:, [LAG, DELAY]]), np.array([gain_doubt, 0.0])
 
 
 def _hidden_variance(
@@ -192,7 +183,7 @@ def _hidden_variance(
         parts.append((0.0, HOLD_SHARE * recording.logged_period))
 
     misfit = math.sqrt(1.0 - max(held_out.explained(nominal.speed_noise), 0.0))
-    parts.append((FORM_SHARE * misfit, FORM_SHARE * misfit / CROSSOVER))
+    parts.append((FORM_SHARES[0] * misfit, FORM_SHARES[1] * misfit / CROSSOVER))
 
     if disagreement is not None:
         parts.append(tuple(disagreement))

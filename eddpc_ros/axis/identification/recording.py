@@ -9,6 +9,8 @@ import numpy as np
 
 from eddpc_ros.common import Array
 
+_SAME_PERIOD = 0.9  # the share of one period that another may fall to through jitter
+
 
 @dataclass(frozen=True, eq=False)
 class Series:
@@ -54,6 +56,11 @@ class Recording:
     def logged_period(self) -> float:
         """Seconds between the commands in the log."""
         return self.command_period or self.sample_time
+
+    @property
+    def is_held(self) -> bool:
+        """Whether each command is taken to last for its whole sample."""
+        return not self.point_sampled and self.logged_period > _SAME_PERIOD * self.sample_time
 
     def with_commands(self, commands: Iterable[Array]) -> Recording:
         """The same recording with other commands, one array for each series."""

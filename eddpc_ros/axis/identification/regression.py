@@ -41,6 +41,7 @@ _USUAL_DRAG = 0.05  # 1/s; where the search starts
 _MAX_ITERATIONS = 40
 _SETTLED = 2e-3  # of twice the log-likelihood: a step of about 0.05 standard errors
 _FIRST_DAMPING, _DAMPING_FACTOR, _MAX_DAMPING = 1e-4, 8.0, 1e3
+_RANK = 1e-12  # of the largest eigenvalue; a smaller one is rounding
 _NUDGE = 1e-7  # for derivatives by differences
 _LEAST_ERROR = 1e-30  # m²/s²; for a signal that is 0 throughout
 _ROUNDING = 1e-14  # of a Gram matrix's diagonal; keeps the error of noise-free data positive
@@ -74,7 +75,7 @@ def residual_weights(layout: Layout, unknowns: Array) -> Array:
     """The vector that takes a row of the data matrix to its prediction error, in m/s."""
     gain, offset, drag, lag, delay, *noise = np.moveaxis(unknowns, -1, 0)
     step = speed_step(layout, drag)
-    plain = np.zeros((*np.shape(gain), layout.speeds + layout.commands + 1))
+    plain = np.zeros((*np.shape(gain), layout.width))
     plain[..., 0] = 1.0
     plain[..., 1] = -speed_decay(layout, drag)
     taps = slice(layout.speeds, layout.speeds + layout.taps)
@@ -94,6 +95,24 @@ def squared_error(layout: Layout, gram: Array, unknowns: Array) -> Array:
     error = (weights[..., None, :] @ gram @ weights[..., None])[..., 0, 0]
     rounding = _ROUNDING * (weights**2 * np.diagonal(gram, axis1=-2, axis2=-1)).sum(axis=-1)
     return np.asarray(np.maximum(error, 0.0) + rounding + _LEAST_ERROR)
+
+
+def instrumented(layout: Layout, gram: Array, error: Array) -> Array:
+    """A Gram matrix on which `fit` does two-stage least squares.
+
+    Args:
+        layout: The columns of the data matrix.
+        gram: A stack of Gram matrices whose later columns are instruments.
+        error: The sum of squared errors that an ordinary fit leaves in each.
+
+    Returns:
+        The Gram matrices of the rows' projections on the instruments. The first weight is always
+        1, so `error` in the first entry gives the cost its usual scale against the prior.
+    """
+    among, across = gram[:, layout.width :, layout.width :], gram[:, layout.width :, : layout.width]
+    projected = across.swapaxes(1, 2) @ np.linalg.pinv(among, _RANK, hermitian=True) @ across
+    projected[:, 0, 0] += error
+    return np.asarray(projected)
 
 
 def first_guess(layout: Layout, gram: Array) -> Array:

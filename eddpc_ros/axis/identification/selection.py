@@ -15,17 +15,19 @@ from eddpc_ros.axis.identification.data_matrix import (
     block_grams,
     block_sums,
     by_fold,
+    instrument_grams,
     lay_out,
 )
 from eddpc_ros.axis.identification.prediction import one_step_errors
 from eddpc_ros.axis.identification.recording import Recording, sharpened
-from eddpc_ros.axis.identification.regression import PLANT_UNKNOWNS, UNKNOWNS
+from eddpc_ros.axis.identification.regression import DELAY, LAG, PLANT_UNKNOWNS, UNKNOWNS
 from eddpc_ros.axis.model import AxisModel
 from eddpc_ros.common import Array
 
 NOISE_MEMORIES = (1.5, 0.5, 0.15, 0.05, 0.0)  # s; from mostly sensor noise to mostly gusts
 NOISE_ORDERS = (0, 1, 2, 4)
 OWN_TRIM = 5.0  # s; a series this long gets its own trim, for its own wind or battery
+COARSE = 0.045  # s; in a longer sample, a faster loop answers a gust before the sample ends
 _TRIM_ROUNDS = 2  # each takes the trims from the fit before
 
 
@@ -34,7 +36,8 @@ class Fit:
     """A recording's best fit, with all that is needed to repeat it on parts of the data.
 
     Attributes:
-        recording: The recording, with its commands as the fit reads them.
+        logged: The recording, with each series' own trim taken out of its commands.
+        recording: The same with its commands sharpened, as they are fitted.
         layout: The columns of its data matrix.
         pole: λ of the noise model.
         grams: The Gram matrix of each block.
@@ -44,6 +47,7 @@ class Fit:
         trims: What was subtracted from each series' commands.
     """
 
+    logged: Recording
     recording: Recording
     layout: Layout
     pole: float
@@ -64,19 +68,39 @@ class Fit:
 
     def model(self) -> AxisModel:
         """The fitted dynamics, without the sensors' errors."""
-        return regression.as_model(self.layout, self.unknowns, self.row_sums().sum(axis=0))
+        (unknowns,) = self.reweighted(np.ones((1, len(self.grams))))
+        return regression.as_model(self.layout, unknowns, self.row_sums().sum(axis=0))
 
-    def read(self, recording: Recording) -> Recording:
-        """`recording`, with its commands read as this fit reads its own."""
-        read = sharpened(recording)
+    def reweighted(self, weights: Array, timing: Array | None = None) -> Array:
+        """The unknowns for each row of `weights`, which weigh the blocks.
+
+        In a coarse log, the command of a sample already holds the pilot's answer to that sample's
+        gust. That would lower the gain and lengthen the delay, so instrumental variables are used.
+
+        Args:
+            weights: One row for each fit.
+            timing: If given, the lag and the delay that each fit keeps.
+        """
+        start, free = np.tile(self.unknowns, (len(weights), 1)), self.free.copy()
+        if timing is not None:
+            start[:, [LAG, DELAY]] = timing
+            free[[LAG, DELAY]] = False
+        grams = np.tensordot(weights, self.grams, 1)
+        if self.layout.sample_time > COARSE and not self.logged.is_held:
+            blocks = instrument_grams(self.recording, self.logged, self.layout, self.pole)
+            error = regression.squared_error(self.layout, grams, self.unknowns)
+            grams = regression.instrumented(self.layout, np.tensordot(weights, blocks, 1), error)
+        return regression.fit(self.layout, grams, weights @ self.rows, start, free)[0]
+
+    def _trimmed(self, recording: Recording) -> Recording:
         if not self.trims:
-            return read
-        pairs = zip(read.series, self.trims, strict=True)
-        return read.with_commands(series.command - trim for series, trim in pairs)
+            return recording
+        pairs = zip(recording.series, self.trims, strict=True)
+        return recording.with_commands(series.command - trim for series, trim in pairs)
 
     def refitted(self, recording: Recording) -> Fit:
         """The fit of the same flight with other commands, its noise model chosen anew."""
-        found = choose_noise_model(self.read(recording), self.layout, self.unknowns)
+        found = choose_noise_model(self._trimmed(recording), self.layout, self.unknowns)
         return replace(found, trims=self.trims)
 
     def held_out_scores(self, recordings: Sequence[Recording]) -> Array:
@@ -86,9 +110,8 @@ class Fit:
             For each recording, twice the negative log-likelihood of its folds, each under a fit
             that has not seen it. A rival has the data's support if it is lower by `margin`.
         """
-        folds = np.array(
-            [by_fold(block_grams(self.read(r), self.layout, self.pole)) for r in recordings]
-        )
+        read = (sharpened(self._trimmed(recording)) for recording in recordings)
+        folds = np.array([by_fold(block_grams(r, self.layout, self.pole)) for r in read])
         rows = self.rows.sum()
         others = folds.sum(axis=1, keepdims=True) - folds
         seen = rows * (FOLDS - 1) / FOLDS
@@ -109,18 +132,19 @@ def fit_axis(recording: Recording) -> Fit:
         DataError: The recording is too short, or its command constant.
     """
     layout = lay_out(recording)
-    best = choose_noise_model(sharpened(recording), layout)
+    best = choose_noise_model(recording, layout)
     if sum(_has_own_trim(recording)) > 1:
         for _ in range(_TRIM_ROUNDS):
             best = replace(best, trims=_trims(best)).refitted(recording)
     return best
 
 
-def choose_noise_model(recording: Recording, layout: Layout, start: Array | None = None) -> Fit:
+def choose_noise_model(logged: Recording, layout: Layout, start: Array | None = None) -> Fit:
     """The fit with the best information criterion, over every memory and order of the noise.
 
     The search starts from the plant's unknowns in `start`, or else from a grid.
     """
+    recording = sharpened(logged)
     poles = [memory / (memory + layout.sample_time) for memory in NOISE_MEMORIES]
     blocks = [block_grams(recording, layout, pole) for pole in poles]
     grams = np.sum(blocks, axis=1)
@@ -139,6 +163,7 @@ def choose_noise_model(recording: Recording, layout: Layout, start: Array | None
     scores = rows * np.log(errors) + orders * np.log(rows)
     order, memory = np.unravel_index(np.argmin(scores), scores.shape)
     return Fit(
+        logged,
         recording,
         layout,
         poles[memory],
