@@ -132,6 +132,14 @@ def test_every_logger_gives_the_true_gain_and_latency_within_a_useful_uncertaint
     assert abs(model.latency - world.latency) < 2 * learned.latency_spread < 0.035
 
 
+def test_a_pilot_who_answers_gusts_within_a_logged_sample_does_not_bias_the_model():
+    world = Outdoors(stick=0.4, gust=0.5, lag=0.04, wash=0.0)
+    model = identify(outdoors(world, "CSV at 10 Hz", seconds=120.0)).nominal
+    print(model, world.gain, world.latency)
+    assert model.gain == pytest.approx(world.gain, rel=0.05)
+    assert model.latency == pytest.approx(world.latency, abs=0.01)
+
+
 @pytest.mark.parametrize("seconds", [30.0, 200.0])
 def test_a_curved_throttle_and_lazy_rotors_are_found_and_do_not_move_the_hover(seconds):
     flight = outdoors(LAZY, seconds=seconds)

@@ -72,14 +72,15 @@ def test_an_estimate_that_is_late_counts_and_one_that_seems_early_does_not():
     assert learn(early).nominal.latency == pytest.approx(LAG + DELAY, abs=0.003)
 
 
-def test_an_accelerometer_that_disagrees_widens_the_uncertainty_unless_it_is_broken():
+def test_an_accelerometer_shows_an_estimate_that_flatters_the_vehicle():
     series = blind(sideways(0, noise=0.0))
     biased = np.append(np.diff(series.speed), 0.0) / DT + 0.3
-    distorted = replace(series, speed=0.85 * series.speed, acceleration=biased)
-    learned = learn(distorted)
-    assert abs(1.0 / learned.nominal.gain - 1.0) < 2.1 * learned.gain_spread < 0.25
-    upside_down = replace(distorted, acceleration=-biased)
-    assert learn(upside_down).gain_spread < 0.03
+    plain, early = learn(series), learn(replace(series, acceleration=late(biased, 2)))
+    assert early.nominal.latency - plain.nominal.latency == pytest.approx(0.02, abs=0.003)
+    assert early.latency_spread == pytest.approx(0.02, abs=0.003)
+    assert learn(replace(series, acceleration=1.2 * biased)).gain_spread > 0.09
+    for broken in (0.0 * biased, 9.81 * biased, np.nan * biased):
+        assert learn(replace(series, acceleration=broken)).resamples == plain.resamples
 
 
 def test_clean_data_leave_little_uncertainty_and_commands_of_unknown_kind_more():

@@ -12,14 +12,19 @@ import numpy as np
 from eddpc_ros.axis.identification import regression
 from eddpc_ros.axis.identification.data_matrix import FOLDS
 from eddpc_ros.axis.identification.prediction import Prediction, one_step_errors, predict
-from eddpc_ros.axis.identification.recording import Recording, Series
+from eddpc_ros.axis.identification.recording import Recording
 from eddpc_ros.axis.identification.regression import DELAY, GAIN, LAG, MIN_LAG
 from eddpc_ros.axis.identification.selection import (
     Fit,
     choose_noise_model,
     fit_axis,
 )
-from eddpc_ros.axis.identification.sensor_errors import measure_drift, position_noise, white_part
+from eddpc_ros.axis.identification.sensor_errors import (
+    accelerometer_lateness,
+    measure_drift,
+    position_noise,
+    white_part,
+)
 from eddpc_ros.axis.model import AxisModel
 from eddpc_ros.common import Array
 
@@ -36,7 +41,11 @@ _WIDEST = (
     1.0,
     0.3,
 )  # share of the gain, and s; such a spread fails any check, so more adds nothing
-_INERTIAL_WINDOW = 10.0  # s; slower than this, an accelerometer's integral follows the estimate
+_CONTROL_BAND = (0.3, 1.5)  # Hz; above a barometer's pull, below the vibration
+_SHARP = 0.02  # s; an accelerometer that times the estimate worse than this is of no help
+_MOST_ACTUATION = 1e3  # m/s²; more is no measurement
+
+Spread = tuple[float, float]  # standard deviations of the gain, as a share, and of the latency, s
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,34 +91,26 @@ def identify_axis(recording: Recording) -> Identification:
 
 def assess(fit: Fit) -> Identification:
     """Add the sensors' errors, the uncertainty and the held-out forecast to a fit."""
-    recording, layout = fit.recording, fit.layout
     weights = _block_weights(len(fit.grams))
-    unknowns = fit.reweighted(weights)
-    disagreement = None
-    if witness := _witness(fit):
-        unknowns, disagreement = _reconcile(fit, witness, weights, unknowns)
+    unknowns = _timed_by_actuation(fit, weights, fit.reweighted(weights))
     sums = weights @ fit.row_sums()
-    models = [regression.as_model(layout, *pair) for pair in zip(unknowns, sums, strict=True)]
+    models = [regression.as_model(fit.layout, *pair) for pair in zip(unknowns, sums, strict=True)]
     nominal, blind, bootstrap = models[0], models[1:-RESAMPLES], models[-RESAMPLES:]
+    held_out = predict(fit.recording, fit.layout, blind)
 
-    noise = position_noise(recording), white_part(one_step_errors(recording, layout, nominal))
-    drift = measure_drift(recording, noise)
-    errors = {
-        "altitude_noise": noise[0],
-        "speed_noise": noise[1],
-        "altitude_drift": drift.position,
-        "speed_drift": drift.speed,
-        "drift_time": drift.time,
-    }
+    errors = _sensor_errors(fit, nominal)
     nominal = replace(nominal, **errors)
-    held_out = predict(recording, layout, blind)
+    hidden_delay, by_estimator = _estimator_effect(fit.recording, nominal)
+    nominal = replace(nominal, delay=nominal.delay + hidden_delay)
 
-    hidden = _hidden_variance(fit, nominal, held_out, disagreement)
     # Blocks of a second miss what changes over many seconds. The folds' jackknife has it, but
     # is too rough to stand alone.
-    jackknife = (FOLDS - 1) * _figures(blind, nominal).var(axis=0)
     by_blocks = _figures(bootstrap, nominal).var(axis=0)
-    variance = np.maximum(by_blocks, 0.5 * (by_blocks + jackknife)) + hidden
+    jackknife = (FOLDS - 1) * _figures(blind, nominal).var(axis=0)
+    variance = np.maximum(by_blocks, 0.5 * (by_blocks + jackknife))
+    # These are common to every refit, so no bootstrap can show them.
+    hidden = (*_by_rate(fit.recording), _by_form(held_out, nominal), by_estimator)
+    variance += np.square(hidden).sum(axis=0)
     resamples = _scattered([replace(model, **errors) for model in bootstrap], nominal, variance)
     return Identification(nominal, resamples, held_out)
 
@@ -122,74 +123,72 @@ def _block_weights(blocks: int) -> Array:
     return np.vstack([np.ones(blocks), without_fold, draws])
 
 
-def _witness(fit: Fit) -> Fit | None:
-    """The same fit on a speed that has not passed through the estimator, if there is one."""
-    recording = fit.logged
-    speeds = [_inertial_speed(series, recording.sample_time) for series in recording.series]
-    inertial = tuple(
-        replace(series, speed=speed)
-        for series, speed in zip(recording.series, speeds, strict=True)
-        if speed is not None
-    )
-    if len(inertial) < len(speeds):
-        return None
-    witness = choose_noise_model(replace(recording, series=inertial), fit.layout, fit.unknowns)
-    gain = fit.unknowns[GAIN]
-    return witness if abs(witness.unknowns[GAIN] - gain) < _CREDIBLE * abs(gain) else None
+def _timed_by_actuation(fit: Fit, weights: Array, unknowns: Array) -> Array:
+    """The unknowns with the lag and delay of the measured actuation, where there is one.
 
-
-def _inertial_speed(series: Series, sample_time: float) -> Array | None:
-    if series.actuation is not None:
-        return (np.cumsum(series.actuation) - 0.5 * series.actuation) * sample_time
-    if series.acceleration is None:
-        return None
-    integral = np.append(0.0, np.cumsum(series.acceleration[:-1])) * sample_time
-    # The integral runs away with the sensor's bias. Take out its slow gap to the estimate.
-    gap = integral - series.speed
-    half = min(round(0.5 * _INERTIAL_WINDOW / sample_time), len(gap) - 1)
-    sums = np.cumsum(np.append(0.0, np.pad(gap, half, "reflect", reflect_type="odd")))
-    width = 2 * half + 1
-    return np.asarray(integral - (sums[width:] - sums[:-width]) / width)
-
-
-def _reconcile(fit: Fit, witness: Fit, weights: Array, unknowns: Array) -> tuple[Array, Array]:
-    """The unknowns that both fits support, and the doubt that their disagreement leaves.
-
-    The law will fly on the estimate, so its gain is kept, and so is its timing if it is later. But
-    no estimate can answer sooner than the vehicle: then the witness's lag and delay hold. A
-    measured actuation is so much the sharper that the estimate must be later beyond chance.
+    That is far sharper than the speed. But a speed that is later beyond chance will be as late in
+    flight, and then its own timing is kept.
     """
-    seen = witness.reweighted(weights)
-    later = (unknowns - seen)[:, [LAG, DELAY]].sum(axis=1)
-    if any(series.actuation is None for series in fit.recording.series):
-        chance = 0.0
-        gain_doubt = 0.5 * abs(seen[0, GAIN] / (unknowns[0, GAIN] or math.inf) - 1.0)
-    else:
-        chance, gain_doubt = 2.0 * later[-RESAMPLES:].std(), 0.0
-    if later[0] > chance:
-        return unknowns, np.array([gain_doubt, min(0.5 * later[0], ESTIMATOR[1])])
-    return fit.reweighted(weights, seen[:, [LAG, DELAY]]), np.array([gain_doubt, 0.0])
+    recording = fit.logged
+    integrated = tuple(
+        replace(series, speed=(np.cumsum(actuation) - 0.5 * actuation) * recording.sample_time)
+        for series in recording.series
+        if (actuation := series.actuation) is not None and np.abs(actuation).max() < _MOST_ACTUATION
+    )
+    if len(integrated) < len(recording.series):
+        return unknowns
+    direct = choose_noise_model(replace(recording, series=integrated), fit.layout, fit.unknowns)
+    if not abs(direct.unknowns[GAIN] - fit.unknowns[GAIN]) < _CREDIBLE * abs(fit.unknowns[GAIN]):
+        return unknowns
+    timing = direct.reweighted(weights)[:, [LAG, DELAY]]
+    later = (unknowns[:, [LAG, DELAY]] - timing).sum(axis=1)
+    if later[0] > 2.0 * later[-RESAMPLES:].std():
+        return unknowns
+    return fit.reweighted(weights, timing)
 
 
-def _hidden_variance(
-    fit: Fit, nominal: AxisModel, held_out: Prediction, disagreement: Array | None
-) -> Array:
-    """The variances of the gain's share and of the latency that every refit has in common."""
-    recording = fit.recording
+def _sensor_errors(fit: Fit, model: AxisModel) -> dict[str, float]:
+    """The fields of the model that describe the estimate."""
+    speed_noise = white_part(one_step_errors(fit.recording, fit.layout, model))
+    noise = position_noise(fit.recording), speed_noise
+    drift = measure_drift(fit.recording, noise)
+    return {
+        "altitude_noise": noise[0],
+        "speed_noise": noise[1],
+        "altitude_drift": drift.position,
+        "speed_drift": drift.speed,
+        "drift_time": drift.time,
+    }
+
+
+def _estimator_effect(recording: Recording, model: AxisModel) -> tuple[float, Spread]:
+    """The delay in s that the estimator hides, and the doubt that it leaves.
+
+    An estimate that is late will be as late in flight, so that belongs in the model already. One
+    that leads the accelerometer flatters the vehicle, unless the accelerometer's own filter is to
+    blame. Half of the lead is therefore added to the delay, and half to the doubt.
+    """
+    accelerometer = accelerometer_lateness(recording, _CONTROL_BAND)
+    mismatch = abs(accelerometer.amplitude - 1.0)
+    if mismatch < _CREDIBLE and accelerometer.spread < _SHARP:
+        half_lead = 0.5 * max(accelerometer.seconds, 0.0)
+        return half_lead, (0.5 * mismatch, math.hypot(half_lead, accelerometer.spread))
+    is_filtered = model.speed_drift > 0.0 or recording.speed_derived
+    return 0.0, ESTIMATOR if is_filtered else (0.0, 0.0)
+
+
+def _by_rate(recording: Recording) -> tuple[Spread, Spread]:
+    """What is unknown between the samples, and whether the commands were held."""
     period = max(recording.sample_time, recording.logged_period)
     damping = (CROSSOVER * period) ** 2 / 12.0  # what joining samples takes from a wave
-    parts = [(damping, RATE_SHARE * period)]
-    if recording.point_sampled is None:
-        parts.append((0.0, HOLD_SHARE * recording.logged_period))
+    holding = HOLD_SHARE * recording.logged_period if recording.point_sampled is None else 0.0
+    return (damping, RATE_SHARE * period), (0.0, holding)
 
-    misfit = math.sqrt(1.0 - max(held_out.explained(nominal.speed_noise), 0.0))
-    parts.append((FORM_SHARES[0] * misfit, FORM_SHARES[1] * misfit / CROSSOVER))
 
-    if disagreement is not None:
-        parts.append(tuple(disagreement))
-    elif nominal.speed_drift > 0.0 or recording.speed_derived:
-        parts.append(ESTIMATOR)
-    return np.asarray(np.square(parts).sum(axis=0))
+def _by_form(held_out: Prediction, model: AxisModel) -> Spread:
+    """The part of the forecast's error that is the model's fault, and does not average out."""
+    misfit = math.sqrt(1.0 - max(held_out.explained(model.speed_noise), 0.0))
+    return FORM_SHARES[0] * misfit, FORM_SHARES[1] * misfit / CROSSOVER
 
 
 def _figures(models: Sequence[AxisModel], nominal: AxisModel) -> Array:

@@ -41,6 +41,7 @@ _USUAL_DRAG = 0.05  # 1/s; where the search starts
 _MAX_ITERATIONS = 40
 _SETTLED = 2e-3  # of twice the log-likelihood: a step of about 0.05 standard errors
 _FIRST_DAMPING, _DAMPING_FACTOR, _MAX_DAMPING = 1e-4, 8.0, 1e3
+_ORDINARY_SHARE = 0.1  # of plain least squares; it steadies a fit whose instruments are weak
 _RANK = 1e-12  # of the largest eigenvalue; a smaller one is rounding
 _NUDGE = 1e-7  # for derivatives by differences
 _LEAST_ERROR = 1e-30  # m²/s²; for a signal that is 0 throughout
@@ -98,7 +99,7 @@ def squared_error(layout: Layout, gram: Array, unknowns: Array) -> Array:
 
 
 def instrumented(layout: Layout, gram: Array, error: Array) -> Array:
-    """A Gram matrix on which `fit` does two-stage least squares.
+    """A Gram matrix on which `fit` does two-stage least squares, as a k-class estimator.
 
     Args:
         layout: The columns of the data matrix.
@@ -112,7 +113,8 @@ def instrumented(layout: Layout, gram: Array, error: Array) -> Array:
     among, across = gram[:, layout.width :, layout.width :], gram[:, layout.width :, : layout.width]
     projected = across.swapaxes(1, 2) @ np.linalg.pinv(among, _RANK, hermitian=True) @ across
     projected[:, 0, 0] += error
-    return np.asarray(projected)
+    ordinary = gram[:, : layout.width, : layout.width]
+    return np.asarray(projected + _ORDINARY_SHARE * (ordinary - projected))
 
 
 def first_guess(layout: Layout, gram: Array) -> Array:

@@ -6,7 +6,7 @@ A gust moves both alike, so it leaves no trace here. Only what the sensors get w
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,7 +20,8 @@ LEAST_DRIFT = 0.003  # m over the short span; rounding and the trapezoid rule le
 _ABOVE_WHITE = 2.5  # times the variance that white noise would give, which chance does not reach
 _AVERAGING = 0.5  # s over which the position's white noise is averaged away
 _FILTER_LAG = 0.1  # s by which a smoothing filter may shift one signal against the other
-_SHIFTS = np.arange(-0.8, 0.8, 0.002)  # s that are tried as the position's lateness
+_SHIFTS = np.arange(-0.8, 0.8, 0.002)  # s that are tried as a lateness
+_POOLS = 200  # of spectral lines; so narrow that none blurs the longest shift
 _LEAST_LINES = 4  # of the spectrum, for a band to say anything
 
 
@@ -41,12 +42,12 @@ class Drift:
 
 @dataclass(frozen=True)
 class Lateness:
-    """How the position follows the integrated speed within one band of frequencies.
+    """How one signal follows another within one band of frequencies.
 
     Attributes:
         seconds: By how much it trails.
         spread: The standard error of that, in s. It is infinite if the band is empty.
-        amplitude: Its swing, as a share of the integrated speed's.
+        amplitude: Its swing, as a share of the other's.
     """
 
     seconds: float = 0.0
@@ -122,29 +123,48 @@ def position_lateness(recording: Recording, band: tuple[float, float]) -> Latene
     It is the peak of their cross-correlation within the band. A late stamp gives the same shift
     in every band, and a slow sensor's pull one that fades as the frequency rises.
     """
-    sample_time, lines = recording.sample_time, []
-    for series in recording.series:
-        if len(series.speed) > 2:
-            rates = np.diff([series.position, _travelled(series, sample_time)]) / sample_time
-            taper = np.hanning(rates.shape[1])
-            rates = (rates - rates.mean(axis=1, keepdims=True)) * taper
+    sample_time = recording.sample_time
+    rates = (
+        np.diff([series.position, _travelled(series, sample_time)]) / sample_time
+        for series in recording.series
+    )
+    return _lateness(rates, sample_time, band)
+
+
+def accelerometer_lateness(recording: Recording, band: tuple[float, float]) -> Lateness:
+    """How the accelerometer follows the speed's change, between two frequencies in Hz."""
+    rates = (
+        np.array([series.acceleration[:-1], np.diff(series.speed) / recording.sample_time])
+        for series in recording.series
+        if series.acceleration is not None and np.isfinite(series.acceleration).all()
+    )
+    return _lateness(rates, recording.sample_time, band)
+
+
+def _lateness(pairs: Iterable[Array], sample_time: float, band: tuple[float, float]) -> Lateness:
+    """How the first row of each pair follows the second."""
+    lines = [np.empty((3, 0))]
+    for pair in pairs:
+        if pair.shape[1] > 1:
+            taper = np.hanning(pair.shape[1])
+            tapered = (pair - pair.mean(axis=1, keepdims=True)) * taper
             frequency = np.fft.rfftfreq(len(taper), sample_time)
             inside = (band[0] <= frequency) & (frequency < band[1])
-            spectra = np.fft.rfft(rates) / math.sqrt(len(taper))
+            spectra = np.fft.rfft(tapered) / math.sqrt(len(taper))
             lines.append(np.vstack([2.0 * np.pi * frequency, spectra])[:, inside])
-    omega, of_position, of_speed = np.hstack(lines)
-    omega, power = omega.real, np.abs(of_speed) ** 2
+    omega, follower, leader = np.hstack(lines)
+    omega, power = omega.real, np.abs(leader) ** 2
     if len(omega) < _LEAST_LINES or not power.any():
         return Lateness()
 
     # Pooling neighbouring lines keeps the search short however long the flight is.
-    cross = of_position * of_speed.conj()
-    pooled, edges = np.histogram(omega, 200, weights=cross)
+    cross = follower * leader.conj()
+    pooled, edges = np.histogram(omega, _POOLS, weights=cross)
     centres = 0.5 * (edges[1:] + edges[:-1])
     correlation = (np.exp(1j * np.outer(_SHIFTS, centres)) @ pooled).real
     seconds = float(_SHIFTS[np.argmax(correlation)])
     amplitude = float(correlation.max() / power.sum())
-    misfit = np.abs(of_position - amplitude * of_speed * np.exp(-1j * omega * seconds)) ** 2
+    misfit = np.abs(follower - amplitude * leader * np.exp(-1j * omega * seconds)) ** 2
     # The taper makes neighbouring lines share their noise, which doubles the variance.
     variance = misfit.mean() / max(amplitude**2 * float(omega**2 @ power), 1e-300)
     return Lateness(seconds, math.sqrt(variance), amplitude)
