@@ -20,7 +20,7 @@ from eddpc_ros.axis.identification.data_matrix import (
 )
 from eddpc_ros.axis.identification.prediction import one_step_errors
 from eddpc_ros.axis.identification.recording import Recording, sharpened
-from eddpc_ros.axis.identification.regression import DELAY, LAG, PLANT_UNKNOWNS, UNKNOWNS
+from eddpc_ros.axis.identification.regression import DELAY, LAG, MIN_LAG, PLANT_UNKNOWNS, UNKNOWNS
 from eddpc_ros.axis.model import AxisModel
 from eddpc_ros.common import Array
 
@@ -90,6 +90,9 @@ class Fit:
             blocks = instrument_grams(self.recording, self.logged, self.layout, self.pole)
             error = regression.squared_error(self.layout, grams, self.unknowns)
             grams = regression.instrumented(self.layout, np.tensordot(weights, blocks, 1), error)
+            if timing is None:
+                # The bias tends to leave no lag at all, where the search cannot tell it from delay.
+                start[:, [LAG, DELAY]] = 0.5 * (self.unknowns[LAG] + self.unknowns[DELAY]) + MIN_LAG
         return regression.fit(self.layout, grams, weights @ self.rows, start, free)[0]
 
     def _trimmed(self, recording: Recording) -> Recording:
