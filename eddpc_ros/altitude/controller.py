@@ -79,7 +79,7 @@ class AltitudeController:
             spec.tilt_compensation if tilt_compensation is None else tilt_compensation
         )
         self._fading = math.exp(-spec.sample_time / BLEND_TIME)
-        self._map = spec.vehicle.thrust_map
+        self._map, self._adapts_gain = spec.vehicle.thrust_map, spec.adapts_gain
         self._range = spec.envelope.min_thrust, spec.vehicle.max_thrust
         self._guidance = guidance = GUIDANCE[spec.method](law, spec)
         history = max(axis.history for axis in (guidance.brisk, guidance.gentle) if axis)
@@ -154,14 +154,16 @@ class AltitudeController:
         if self._monitor.update(state.innovation, seconds) >= SWINGS_TO_DETUNE:
             self._detune()
         sequencer.advance(self._target, seconds)
+        balance = sequencer.airborne_disturbance
+        effect = self._map.effect(balance) if self._adapts_gain else 1.0
         if sequencer.phase is IDLE:
             self.region, self._blend, thrust = -1, 0.0, 0.0
         else:
             self.region, acceleration = guidance.fly(
                 sequencer, z, self._target, setpoint_speed, setpoint_acceleration
             )
-            thrust = self._shape(acceleration, cos_tilt)
-        record(state, self._map.acceleration(thrust, cos_tilt))
+            thrust = self._shape((acceleration + balance) / effect - balance, cos_tilt)
+        record(state, (self._map.acceleration(thrust, cos_tilt) + balance) * effect - balance)
         self._thrust = thrust
         return thrust
 

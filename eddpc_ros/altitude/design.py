@@ -10,7 +10,7 @@ from eddpc_ros.altitude.settings import Settings
 from eddpc_ros.altitude.spec import PARAMETERS, ControllerSpec, Envelope
 from eddpc_ros.altitude.vehicle import Vehicle
 from eddpc_ros.axis.model import AxisModel
-from eddpc_ros.axis.observer import design_observer
+from eddpc_ros.axis.observer import design_observer, wanders
 from eddpc_ros.axis.problem import BACK_OFF, BRAKING_TIME, AxisLimits, axis_law
 from eddpc_ros.axis.tuning import (
     MOVES,
@@ -30,7 +30,7 @@ from eddpc_ros.law.law import Law
 ACCELERATION = 7.0  # m/s² upwards at briskness 1; more only to get back within a limit
 GLIDE_SLOPE = 2.4  # 1/s at briskness 1; just under the approach, so that a floor is met gently
 APPROACH = 3.1  # 1/s at briskness 1; from 3 m/s it takes about all the braking that gravity gives
-LAZY_BRAKING = 8.0  # 1/s; each second by which rotors slow down late divides the approach by this
+LAZY_BRAKING = 20.0  # 1/s; rotors that slow down 50 ms late can brake from half the climb speed
 RAMP_TIME = 0.25  # s at briskness 1
 CLIMB_PER_SPARE = 1.0  # s; the climb speed allowed per m/s² of spare thrust
 CLIMB_PER_DROP = (0.5, 0.5)  # s and m/s; likewise, per m/s² that the least thrust leaves to brake
@@ -38,11 +38,13 @@ CONTACT_SPEED_CHANGE = 1.6  # m/s that the vehicle would have lost in the air, b
 CONTACT_DROP = 0.6  # of the most; the least that a thrust low enough for contact would give
 GROUND_BAND = (4.0, 0.15, 0.3)  # deviations of the altitude's noise; at least and at most, m
 
-# An estimate that wanders from its own speed within seconds leans on a barometer or on satellites.
-# Over a whole flight it then drifts by metres, which no short log can show.
-WANDERING = 0.015  # m
 FLARE_HEIGHT = 0.5  # m, on an altitude that does not drift
-DRIFTING_FLARE_HEIGHT = 2.5  # m
+DRIFTING_FLARE_HEIGHT = (
+    2.5  # m; over a flight such an estimate drifts further than any short log shows
+)
+DRIFTING_TAKEOFF_SPEED = (
+    1.0  # m/s; the rotors' wash upsets a barometer, which needs time to recover
+)
 NEAR_GROUND = 1.5  # m at least; above it, and above the flare, a contact is doubted
 
 # The paper's choices for its quadcopter.
@@ -93,6 +95,7 @@ def design_robust(
         format_version=2,
         link_delay=link_delay,
         fallback=design_fallback(model, link_delay, sample_time, tuning),
+        adapts_gain=True,
     )
     return law.with_metadata(
         altitude=spec.to_dict(), settings=asdict(settings), tuning=_describe(tuning)
@@ -108,10 +111,11 @@ def plan_envelope(
     touchdown = settings.touchdown_speed
     descent = min(settings.speed[1], touchdown + BRAKING_TIME * spare)
     per_drop, always = CLIMB_PER_DROP
-    climb = min(settings.speed[0], CLIMB_PER_SPARE * spare, per_drop * drop + always)
-    slope = min(GLIDE_SLOPE * briskness / _laziness(model), spare / descent, drop / climb)
-    drifts = model.altitude_drift > WANDERING
-    flare = settings.flare_height or (DRIFTING_FLARE_HEIGHT if drifts else FLARE_HEIGHT)
+    climb = min(
+        settings.speed[0], CLIMB_PER_SPARE * spare, (per_drop * drop + always) / _laziness(model)
+    )
+    slope = min(GLIDE_SLOPE * briskness, spare / descent, drop / climb)
+    flare = settings.flare_height or (DRIFTING_FLARE_HEIGHT if wanders(model) else FLARE_HEIGHT)
     deviations, narrowest, widest = GROUND_BAND
     return Envelope(
         min_thrust=max(vehicle.thrust_map.thrust(-drop), 0.0),
@@ -127,6 +131,7 @@ def plan_envelope(
         contact_time=CONTACT_SPEED_CHANGE / (CONTACT_DROP * drop) + model.latency,
         ground_band=min(max(deviations * model.altitude_noise, narrowest), widest),
         near_ground=max(NEAR_GROUND, flare),
+        takeoff_speed=DRIFTING_TAKEOFF_SPEED if wanders(model) else None,
         flare_is_learned=settings.flare_height is None,
     )
 
@@ -155,7 +160,7 @@ def _demands(model: AxisModel, settings: Settings, uncertainty: Uncertainty) -> 
     R = (settings.R or 1.0) + 0.5 * (settings.gamma or 0.0) / uncertainty.input_energy
     return Demands(
         briskness=settings.briskness,
-        approach=APPROACH * settings.briskness / _laziness(model),
+        approach=APPROACH * settings.briskness,
         delay_is_known=settings.link_delay is not None,
         Q=settings.Q,
         R=R,

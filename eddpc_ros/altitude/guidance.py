@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import ClassVar
 
-from eddpc_ros.altitude.phase import Sequencer
+from eddpc_ros.altitude.phase import HOLD, Sequencer
 from eddpc_ros.altitude.spec import ControllerSpec
 from eddpc_ros.axis.kernel import AxisParameters, AxisState, decide, lead, predict
 from eddpc_ros.errors import OutsideDomain
@@ -16,6 +16,7 @@ ABOVE_FLOOR = 1e-4  # m; the least height that rounding cannot take below the fl
 MAX_PRESS = 0.15  # m of extra height
 STALL_TIME = 1.5  # s; a landing that has not sunk for so long presses harder too
 STALL_PRESS = 1.0  # m of extra height per second
+DEPARTURE_ACCELERATION = 0.25  # m/s²; the wash is left behind before the climb is fast
 MAX_DISTURBANCE = 2.0  # times the weight; no vehicle flies on a third of its thrust's effect
 MAX_REFERENCE = 100.0  # m/s and m/s²; a set point that claims to move faster is taken to stand
 
@@ -43,6 +44,7 @@ class OffsetFreeGuidance:
         self.flare_height = envelope.flare_height
         self._floor, self._touchdown_height = envelope.floor, envelope.touchdown_height
         self._ceiling = math.inf if envelope.ceiling is None else envelope.ceiling
+        self._takeoff_speed = envelope.takeoff_speed or math.inf
         self._middle = 0.5 * (self._floor + self._ceiling)
 
     def limit(self, setpoint: float) -> float:
@@ -69,7 +71,15 @@ class OffsetFreeGuidance:
         height = altitude - self._floor
         if altitude > self._middle:  # under a time scale, measure from the nearer limit
             height += (1.0 / axis.time_scale - 1.0) * (self._ceiling - self._floor)
-        return decide(axis, state, altitude - target, vz, height)
+        error = altitude - target
+        if sequencer.departing:
+            error = max(error, -self._departure_speed(sequencer) * axis.leads[0])
+        return decide(axis, state, error, vz, height)
+
+    def _departure_speed(self, sequencer: Sequencer) -> float:
+        """The climb speed allowed, which grows once the take-off is over."""
+        seconds = sequencer.age if sequencer.phase is HOLD else 0.0
+        return self._takeoff_speed + DEPARTURE_ACCELERATION * seconds
 
     def _lead(self, state: AxisState, target: float, speed: float, acceleration: float) -> float:
         sane = abs(speed) < MAX_REFERENCE and abs(acceleration) < MAX_REFERENCE

@@ -9,6 +9,7 @@ from eddpc_ros.axis import kernel
 
 TAKEOFF_HEIGHT = 0.25  # m gained, or within ARRIVED of the set point, ends a take-off
 ARRIVED = 0.05  # m
+DEPARTURE_TIME = 10.0  # s after a take-off, in which its own limit on the climb fades
 # All that a vehicle held to the ground may learn, as a share of its weight: at first, at most.
 TAKEOFF_DISTURBANCE = 0.35
 STUCK_DISTURBANCE = 0.7
@@ -16,6 +17,7 @@ STUCK_RATE = 0.1  # 1/s, from one to the other
 
 CONTACT_THRUST = 0.4  # of the way from least thrust to hover; nothing hangs still on so little
 MIN_SPREAD = 0.25  # of the weight; that way is no shorter, even after resting on the ground
+OBEYING = 0.8  # of the touchdown speed; so fast a descent is no estimate drifting on the ground
 NO_THRUST = 0.02  # of the weight; this close to the least thrust, even a sinking vehicle is down
 EVIDENCE_FADING = 3.0  # evidence of contact fades this many times faster than it grows
 STILL = 0.6  # m/s; an estimator's speed errs by less on the ground
@@ -56,6 +58,7 @@ class Sequencer:
         grounded: The ground carries the vehicle.
         ground: The altitude at which the ground lies, m.
         airborne_disturbance: The disturbance over the last seconds of free flight, m/s².
+        departing: A take-off whose speed is limited is under way, or has lately ended.
         stalled: Seconds for which a landing has not been sinking.
     """
 
@@ -82,6 +85,7 @@ class Sequencer:
         self.evidence = 0.0  # s of evidence for leaving this phase
         self.start_altitude = self.state.position
         self.grounded = phase is IDLE or phase is TAKEOFF
+        self.departing = phase is TAKEOFF and self._envelope.takeoff_speed is not None
         if self.grounded:
             self.memory = FIRST_MEMORY
             kernel.assume_disturbance(self.state, self.airborne_disturbance)
@@ -92,6 +96,7 @@ class Sequencer:
         self.phase, self.age, self.grounded = other.phase, other.age, other.grounded
         self.evidence, self.stalled, self.memory = other.evidence, other.stalled, other.memory
         self.start_altitude, self.ground = other.start_altitude, other.ground
+        self.departing = other.departing and self._envelope.takeoff_speed is not None
         if self.phase is TAKEOFF:  # the same point of the ramp
             self.age *= self._envelope.ramp_time / other._envelope.ramp_time
 
@@ -105,6 +110,8 @@ class Sequencer:
                 self._remember_hover(seconds)
             else:
                 self._follow_release(seconds)
+            if self.departing and self.age > DEPARTURE_TIME:
+                self.departing = False
             if target <= 0.0:
                 self.begin(LAND)
         elif phase is LAND:
@@ -155,7 +162,9 @@ class Sequencer:
         if target <= 0.0:
             self.begin(IDLE if self.grounded and self.age < ramp_time / 2 else LAND)
         elif risen and self.age >= ramp_time:
+            departing = self.departing
             self.begin(HOLD)
+            self.departing = departing
 
     def _land(self, target: float, seconds: float) -> None:
         state, envelope = self.state, self._envelope
@@ -171,7 +180,8 @@ class Sequencer:
             surplus = state.commands[0] - self._least
             carried = surplus <= CONTACT_THRUST * spread
             # A vehicle that sinks as it was asked to is flying, only lighter than it was.
-            touching = carried and (not sinking or surplus <= NO_THRUST * self._weight)
+            obeys = state.speed + state.bias < -OBEYING * envelope.touchdown_speed
+            touching = carried and (not obeys or surplus <= NO_THRUST * self._weight)
         else:
             touching = carried = height < ARRIVED
         if touching and abs(state.speed) < STILL:

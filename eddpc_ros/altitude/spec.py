@@ -43,6 +43,7 @@ class Envelope:
         ground_band: A first altitude within it means that the vehicle is on the ground.
         near_ground: Above it, a contact must last longer to be believed.
         flare_is_learned: The user did not set the flare height, so it may change in flight.
+        takeoff_speed: The climb speed just after lift-off, if that has a limit of its own.
     """
 
     min_thrust: NotNegative
@@ -59,6 +60,7 @@ class Envelope:
     ground_band: Annotated[float, Range(0.01, 10.0)]
     near_ground: Annotated[float, Range(0.1, 10.0)] = 1.5
     flare_is_learned: bool = False
+    takeoff_speed: Annotated[float, Range(0.1, 10.0)] | None = None
 
     def __post_init__(self) -> None:
         require(self.ceiling is None or self.floor < self.ceiling, "the floor must be the lower")
@@ -77,6 +79,7 @@ class ControllerSpec:
         format_version: The oldest version of the file format whose readers fly this law rightly.
         link_delay: The delay that the flying loop has and the recorded one had not, s.
         fallback: The gentler law, if there is one.
+        adapts_gain: Changes of thrust are scaled by `ThrustMap.effect`.
     """
 
     method: Literal["robust", "paper"]
@@ -89,6 +92,7 @@ class ControllerSpec:
     format_version: Literal[1, 2] = 1
     link_delay: Annotated[float, Range(0.0, 0.5)] = 0.0
     fallback: Fallback | None = None
+    adapts_gain: bool = False
 
     def __post_init__(self) -> None:
         require(

@@ -4,6 +4,10 @@ from __future__ import annotations
 
 import math
 
+EFFECT_DEAD_BAND = 0.03  # of the weight; so small a disturbance says nothing about the gain
+LEAST_EFFECT = 0.75  # the gain is raised no further, so that a load can be let go
+MOST_EFFECT = 1.5
+
 
 class ThrustMap:
     """With r = thrust / hover, the upward acceleration is
@@ -45,3 +49,16 @@ class ThrustMap:
     def scaled(self, thrust: float, share: float) -> float:
         """The thrust that gives `share` of the force that `thrust` gives."""
         return self.thrust(self.acceleration(thrust, share))
+
+    def effect(self, disturbance: float) -> float:
+        """How much a change of thrust does, as a share of what the map says.
+
+        A load or a sagging battery scales the whole curve. So the lasting `disturbance`, in m/s²,
+        that it leaves at hover also tells the gain.
+        """
+        heavier = -disturbance / self.weight
+        if -EFFECT_DEAD_BAND < heavier < EFFECT_DEAD_BAND:
+            return 1.0
+        load = 1.0 + heavier - math.copysign(EFFECT_DEAD_BAND, heavier)
+        least, most = LEAST_EFFECT, MOST_EFFECT
+        return most if load * most < 1.0 else least if load * least > 1.0 else 1.0 / load

@@ -12,13 +12,13 @@ from numpy.typing import ArrayLike
 from eddpc_ros.axis import kernel
 from eddpc_ros.axis.model import AxisModel
 from eddpc_ros.axis.observer import ObserverSpec
+from eddpc_ros.certify.equations import lyapunov
 from eddpc_ros.certify.margins import Loop, StateSpace
 from eddpc_ros.common import Array
 
 _DISTURBANCE = 3  # its place in the model's state
 _MEMORY = ("position", "bias", "speed", "delivered", "disturbance", "measured_speed")
 _PROBE = 2.0**-10  # within every limit of the kernel, and exact in binary
-_DOUBLINGS = 16  # 65,536 samples: five minutes at the highest rate
 
 
 def plant_model(model: AxisModel, sample_time: float, assumed_gain: float) -> StateSpace:
@@ -87,11 +87,6 @@ def command_noise(loop: Loop, model: AxisModel) -> float:
     white = np.diag([model.altitude_noise, model.speed_noise])
     slow = math.sqrt(1.0 - pole**2) * np.diag([model.altitude_drift, model.speed_drift])
     driving = np.block([[entry @ white, np.zeros(entry.shape)], [np.zeros((2, 2)), slow]])
-
-    # Smith's doubling sums the Lyapunov series; scipy would take longer to import than to solve.
-    covariance = driving @ driving.T
-    for _ in range(_DOUBLINGS):
-        covariance = covariance + transition @ covariance @ transition.T
-        transition = transition @ transition
+    covariance = lyapunov(transition, driving @ driving.T)
     command = np.hstack([controller.D @ plant.C, controller.C, controller.D])[0]
     return math.sqrt(command @ covariance @ command + np.sum((controller.D @ white) ** 2))

@@ -16,6 +16,12 @@ DAMPING = 0.75  # of the error's poles: a step in the disturbance is learned wit
 POSITION_BANDWIDTH = (0.8, 5.0)  # rad/s; slower would not follow drift, faster is of no use
 FOLLOWING = 1.5  # times a Kalman filter's bandwidth, so that the position also follows drift
 BIAS_SLOWNESS = 8.0  # twice what damps the position filter critically
+# An estimate that wanders from its own speed by this much leans on a barometer or on satellites.
+WANDERING = 0.04  # m
+WANDERING_BANDWIDTH = 10.0  # rad/s at most; it is filtered already, and more filter is only lag
+WANDERING_BIAS_TIME = (
+    12.0  # s; its corrections come and go in seconds, and are no bias of the speed
+)
 LEAST_SPEED_ERROR = 0.02  # m/s; even a noiseless speed wanders from the position's derivative
 LEAST_POSITION_ERROR = 1e-3  # m
 LEAST_INNOVATION = 0.1  # m/s; gusts leave this much, with any sensor
@@ -57,6 +63,11 @@ class ObserverSpec:
         require(equal, "committed_rise and committed_speed must be equally long")
 
 
+def wanders(model: AxisModel) -> bool:
+    """Whether the estimate has slow errors, and so may drift by metres over a whole flight."""
+    return model.altitude_drift > WANDERING
+
+
 def design_observer(model: AxisModel, sample_time: float, bandwidth: float) -> ObserverSpec:
     """Place the poles of the errors in speed and disturbance.
 
@@ -73,7 +84,11 @@ def design_observer(model: AxisModel, sample_time: float, bandwidth: float) -> O
     # A Kalman filter's bandwidth is the ratio of the two noises.
     speed_error = math.hypot(model.speed_noise, LEAST_SPEED_ERROR)
     ratio = speed_error / (model.altitude_noise + LEAST_POSITION_ERROR)
-    position_bandwidth = float(np.clip(FOLLOWING * ratio, *POSITION_BANDWIDTH))
+    slowest, fastest = POSITION_BANDWIDTH
+    if wanders(model):
+        fastest = WANDERING_BANDWIDTH
+    position_bandwidth = min(max(FOLLOWING * ratio, slowest), fastest)
+    bias_time = WANDERING_BIAS_TIME if wanders(model) else BIAS_SLOWNESS / position_bandwidth
     return ObserverSpec(
         speed_row=tuple(map(float, (*A[1, 1:4], newer[1], older[1]))),
         lag_row=tuple(map(float, (A[2, 2], newer[2], older[2]))),
@@ -82,6 +97,6 @@ def design_observer(model: AxisModel, sample_time: float, bandwidth: float) -> O
         speed_gain=float(1.0 - abs(pole) ** 2 / A[1, 1]),
         disturbance_gain=float(abs(1.0 - pole) ** 2 / A[1, 3]),
         altitude_gain=-math.expm1(-position_bandwidth * sample_time),
-        bias_gain=position_bandwidth**2 / BIAS_SLOWNESS * sample_time,
-        usual_surprise=LEAST_INNOVATION + 2.0 * model.speed_noise,
+        bias_gain=position_bandwidth / bias_time * sample_time,
+        usual_surprise=LEAST_INNOVATION + 2.0 * model.speed_noise + model.speed_drift,
     )

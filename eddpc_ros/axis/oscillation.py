@@ -14,11 +14,13 @@ from eddpc_ros.law.schema import Positive, Range
 
 SMOOTHING = 0.04  # s; takes white noise off the innovation and leaves waves of up to 4 Hz
 SWINGS_TO_DETUNE = 5  # half waves in a row; gusts and bounces make two or three
-SWINGS_TO_GIVE_UP = 9  # on the gentler law, whose first few are left over from the brisk one
-LONGEST_SWING = 1.5  # s; no loop that this package tunes oscillates more slowly
+SWINGS_TO_GIVE_UP = 12  # on the gentler law, whose first few are left over from the brisk one
+VIOLENT = 2.5  # times the threshold; such a half wave counts twice, since there is no time to lose
+LONGEST_SWING = 1.5  # s; a slower wave comes from a moving set point, or from the air
+LONGEST_VIOLENT_SWING = 3.0  # s; saturation slows a limit cycle down that far
 IRREGULARITY = 1.6  # the most by which a half wave's length may differ from the last one's
 DECAY = 0.7  # of the peak one whole wave ago; a wave that shrinks faster is dying by itself
-SWINGS_PER_STEP = 2  # a step of the set point explains this many, if the model is a little off
+SWINGS_PER_STEP = 4  # a step of the set point explains this many, if the model is a little off
 STEP = 0.15  # m; a smaller change of the set point is no step
 
 
@@ -54,7 +56,7 @@ class OscillationMonitor:
         self.swings = 0
         self._wave = 0.0  # the smoothed innovation
         self._side = 1.0  # the sign of the half wave under way, its age and its peak
-        self._age = LONGEST_SWING
+        self._age = LONGEST_VIOLENT_SWING
         self._peak = 0.0
         self._length = 0.0  # of the last half wave
         self._peaks = (0.0, 0.0)  # of the last two, newest first
@@ -69,7 +71,9 @@ class OscillationMonitor:
         elif outwards < -self._threshold:
             self._turn()
         if self.swings and self._age > LONGEST_SWING:
-            self.swings = 0
+            violent = self._peak > VIOLENT * self._threshold
+            if not (violent and self._age < LONGEST_VIOLENT_SWING):
+                self.swings = 0
         return self.swings
 
     def excuse(self, metres: float) -> None:
@@ -81,6 +85,7 @@ class OscillationMonitor:
         age, (last, wave_ago) = self._age, self._peaks
         regular = self._length / IRREGULARITY <= age <= self._length * IRREGULARITY
         undamped = self._peak >= DECAY * wave_ago
-        self.swings = self.swings + 1 if regular and undamped else 1
+        weight = 2 if self._peak > VIOLENT * self._threshold else 1
+        self.swings = self.swings + weight if regular and undamped else 1
         self._length, self._peaks = age, (self._peak, last)
         self._side, self._age, self._peak = -self._side, 0.0, 0.0

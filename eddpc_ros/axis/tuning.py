@@ -11,7 +11,7 @@ import numpy as np
 from eddpc_ros.axis.kernel import scaled_gains
 from eddpc_ros.axis.linear_loop import command_noise, controller_model, plant_model
 from eddpc_ros.axis.model import AxisModel
-from eddpc_ros.axis.observer import ObserverSpec, design_observer
+from eddpc_ros.axis.observer import ObserverSpec, design_observer, wanders
 from eddpc_ros.axis.oscillation import SMOOTHING, Fallback
 from eddpc_ros.certify.equations import riccati
 from eddpc_ros.certify.margins import Loop
@@ -33,12 +33,14 @@ LATENCY_DEVIATIONS = 2.0
 WORST_UNCERTAINTY = (0.2, 0.05)  # of gain and latency; a flight that leaves more fails its checks
 CHATTER = 0.28  # m/s²; the command's standard deviation at rest
 CHATTER_PER_NOISE = 5.0  # 1/s; with a poor speed sensor, holding still is worth more chatter
+WANDERING_CHATTER = 1.5  # times as much is allowed for slow errors, which do not wear the motors
 
 # The gentler law is centred on this much more delay, and keeps its margins on twice as much.
 FALLBACK_DELAY = 0.08  # s
 FALLBACK_MARGINS = (1.25, 0.04)  # gain, and delay in s
 SWING_DEVIATIONS = 4.0  # of the smoothed innovation's noise make a swing
-LEAST_SWING = 0.04  # m/s; about 0.3 m/s² that the model does not explain
+SWING_ACCELERATION = 0.55  # m/s² unexplained make a swing too; gusts mostly stay below it
+SWING_RANGE = (0.08, 0.2)  # m/s; the innovation for that, at least and at most
 
 # Shares of the law's and of the observer's bandwidth, briskest first. The observer slows first,
 # since that costs least. Stiffer ones are tried only where the delay is known.
@@ -130,6 +132,8 @@ def tune(
     """
     plant = plant_model(model, sample_time, model.gain)
     chatter = max(demands.chatter, demands.chatter_per_noise * model.speed_noise)
+    if wanders(model):
+        chatter *= WANDERING_CHATTER
     chatter *= max(demands.briskness, 1.0) ** 2
     worst_gain, worst_latency = WORST_UNCERTAINTY
     gain_margin = GAIN_MARGIN * (1.0 + GAIN_DEVIATIONS * min(uncertainty.gain, worst_gain))
@@ -176,7 +180,8 @@ def design_fallback(
     scale = _TIME_SCALES[bisect_left(_TIME_SCALES, True, hi=len(_TIME_SCALES) - 1, key=suits)]
     share = sample_time / (SMOOTHING + sample_time)
     smoothed_noise = model.speed_noise * math.sqrt(share / (2.0 - share))
-    return Fallback(scale, observer(scale), max(LEAST_SWING, SWING_DEVIATIONS * smoothed_noise))
+    unexplained = float(np.clip(SWING_ACCELERATION / tuning.observer_bandwidth, *SWING_RANGE))
+    return Fallback(scale, observer(scale), max(unexplained, SWING_DEVIATIONS * smoothed_noise))
 
 
 def fallback_models(model: AxisModel, link_delay: float) -> tuple[AxisModel, AxisModel]:
@@ -222,7 +227,7 @@ def _weigh(
 
     A, B = model.committed_step(move_time)
     R = demands.R
-    P = riccati(A, B, Q, R) if demands.P is None else demands.P
+    P = riccati(A, B, Q, np.array([[R]])) if demands.P is None else demands.P
     to_go = P
     for _ in range(demands.moves):
         gains = -(B.T @ to_go @ A) / (R + B.T @ to_go @ B)

@@ -12,10 +12,10 @@ from eddpc_ros.altitude.checks.loop import advice_for
 from eddpc_ros.altitude.checks.mission import Leg, Trace, fly, measure, speed_limit, standard_legs
 from eddpc_ros.altitude.checks.predicted_plant import PredictedPlant
 from eddpc_ros.altitude.controller import AltitudeController
-from eddpc_ros.altitude.design import WANDERING
 from eddpc_ros.altitude.guidance import GUIDANCE
 from eddpc_ros.altitude.spec import AltitudeFile, ControllerSpec
 from eddpc_ros.axis.model import AxisModel
+from eddpc_ros.axis.observer import wanders
 from eddpc_ros.errors import ChecksFailed
 from eddpc_ros.law.law import Law
 from eddpc_ros.law.verdict import Check
@@ -117,7 +117,7 @@ def check_mass(law: Law, nominal: AxisModel, resamples: Sequence[AxisModel]) -> 
 
 def check_drift(law: Law, nominal: AxisModel) -> tuple[Check, ...]:
     """Land on an estimate that has drifted as such estimates do. No check if it does not drift."""
-    if not nominal.altitude_drift > WANDERING:
+    if not wanders(nominal):
         return ()
     controller = AltitudeController(law, allow_unchecked=True)
     envelope = controller.spec.envelope
