@@ -30,7 +30,7 @@ HOVER_MEMORY = 3.0  # s; a young flight remembers less, down to FIRST_MEMORY
 FIRST_MEMORY = 0.3  # s
 MEMORY_GROWTH = 0.3  # s per second flown
 SINKING = 0.5  # of the touchdown speed; any slower descent may be the ground's doing
-RELEASE = 0.4  # of the weight; so much more lift, while rising, is a load that was let go
+RELEASE = 0.25  # of the hover thrust; so much more lift, while rising, is a load that was let go
 
 
 class Phase(Enum):
@@ -66,9 +66,7 @@ class Sequencer:
         thrust_map = spec.vehicle.thrust_map
         self.state, self._envelope, self._pushes_down = state, spec.envelope, pushes_down
         self._least = thrust_map.acceleration(spec.envelope.min_thrust)
-        self._sinking = -SINKING * spec.envelope.touchdown_speed
-        self._weight = thrust_map.weight
-        self._release = RELEASE * thrust_map.weight
+        self._map, self._weight, self._adapts_gain = thrust_map, thrust_map.weight, spec.adapts_gain
         self.ground = 0.0
         self.reset(IDLE, 0.0)
 
@@ -109,7 +107,7 @@ class Sequencer:
             if self.state.position < target + ARRIVED or self._is_sinking():
                 self._remember_hover(seconds)
             else:
-                self._follow_release(seconds)
+                self._follow_release()
             if self.departing and self.age > DEPARTURE_TIME:
                 self.departing = False
             if target <= 0.0:
@@ -121,9 +119,16 @@ class Sequencer:
         else:
             self._idle(target, seconds)
 
-    def _is_sinking(self) -> bool:
+    def _least_command(self) -> float:
+        """What the axis records at the least thrust, which does less to a heavy vehicle."""
+        balance = self.airborne_disturbance
+        effect = self._map.effect(balance) if self._adapts_gain else 1.0
+        return max(self._least, (self._least + balance) * effect - balance)
+
+    def _is_sinking(self, share: float = SINKING) -> bool:
+        """Whether it descends at more than this share of the touchdown speed."""
         state = self.state
-        limit = self._sinking - state.bias
+        limit = -share * self._envelope.touchdown_speed - state.bias
         return state.speed < limit and state.measured_speed < limit
 
     def _remember_hover(self, seconds: float) -> None:
@@ -132,13 +137,13 @@ class Sequencer:
         if self.memory < HOVER_MEMORY:
             self.memory += MEMORY_GROWTH * seconds
 
-    def _follow_release(self, seconds: float) -> None:
+    def _follow_release(self) -> None:
         """The ground lifts nothing, so lift that comes with a rise is the vehicle's own."""
         state = self.state
         rising = state.speed > STILL and state.measured_speed > STILL
-        if rising and state.disturbance > self.airborne_disturbance + self._release:
-            self.memory = FIRST_MEMORY
-            self._remember_hover(seconds)
+        gained = state.disturbance - self.airborne_disturbance
+        if rising and gained > RELEASE * (self._weight - self.airborne_disturbance):
+            self.airborne_disturbance, self.memory = state.disturbance, FIRST_MEMORY
 
     def _idle(self, target: float, seconds: float) -> None:
         falling = self.age < WATCH_TIME and self.state.measured_speed < -FALLING
@@ -176,11 +181,12 @@ class Sequencer:
         height, sinking = state.position - self.ground, self._is_sinking()
         if self._pushes_down:
             # Far less than hover thrust and yet no fall: this needs no trust in the altitude.
-            spread = max(-self.airborne_disturbance - self._least, MIN_SPREAD * self._weight)
-            surplus = state.commands[0] - self._least
+            least = self._least_command()
+            spread = max(-self.airborne_disturbance - least, MIN_SPREAD * self._weight)
+            surplus = state.commands[0] - least
             carried = surplus <= CONTACT_THRUST * spread
             # A vehicle that sinks as it was asked to is flying, only lighter than it was.
-            obeys = state.speed + state.bias < -OBEYING * envelope.touchdown_speed
+            obeys = self._is_sinking(OBEYING)
             touching = carried and (not obeys or surplus <= NO_THRUST * self._weight)
         else:
             touching = carried = height < ARRIVED
@@ -194,7 +200,7 @@ class Sequencer:
                 self._remember_hover(seconds)
         else:
             self.stalled += seconds
-            self._follow_release(seconds)
+            self._follow_release()
         patience = 1.0 if height < envelope.near_ground else HIGH_CONTACT
         if self.evidence >= patience * envelope.contact_time:
             self.begin(IDLE)

@@ -5,17 +5,19 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support.flying import HEAVY, LAGGY, Flight, controller_for, true_law, without_fallback
+from support.flying import (
+    HEAVY,
+    LAGGY,
+    Flight,
+    controller_for,
+    hovering,
+    true_law,
+    without_fallback,
+)
 
 from eddpc_ros.altitude.phase import Phase
 
 WEIGHT = LAGGY.hover_thrust
-
-
-def hovering(altitude=2.0, **options):
-    flight = Flight(altitude=altitude, **options)
-    flight.fly(3, altitude)
-    return flight
 
 
 def test_take_off_ramps_the_thrust_and_settles_without_overshoot():

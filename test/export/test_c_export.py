@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support.flying import LAGGY, Flight, true_law
+from support.flying import LAGGY, OUTDOORS, Flight, true_law, wave
 from support.sim_laws import PAPER, printed_law, sim_law
 
 from eddpc_ros import AltitudeController, OutsideDomain, Problem, learn
@@ -26,13 +26,16 @@ SANITIZED = f"{STRICT} -fsanitize=address,undefined -fno-sanitize-recover=all"
 STEPS = """
 int main(void) {
     eddpc_controller c;
-    double a[5];
+    double a[7];
     if (scanf("%lf %lf %lf", a, a + 1, a + 2) != 3) return 1;
     eddpc_reset(&c, (enum eddpc_start)(int)a[0], (eddpc_real)a[1], (eddpc_real)a[2]);
-    while (scanf("%lf %lf %lf %lf %lf", a, a + 1, a + 2, a + 3, a + 4) == 5) {
-        eddpc_real thrust = eddpc_step(&c, (eddpc_real)a[0], (eddpc_real)a[1], (eddpc_real)a[2],
-            (eddpc_real)a[3], (eddpc_real)a[4]);
-        printf("%.17g %d\\n", REPORTED, (int)c.phase);
+    while (scanf("%lf %lf %lf %lf %lf %lf %lf", a, a + 1, a + 2, a + 3, a + 4, a + 5, a + 6) == 7) {
+        eddpc_real r[7], thrust;
+        int j;
+        for (j = 0; j < 7; ++j) r[j] = (eddpc_real)a[j];
+        thrust = a[5] == 0 && a[6] == 0 ? eddpc_step(&c, r[0], r[1], r[2], r[3], r[4])
+            : eddpc_follow(&c, r[0], r[1], r[2], r[3], r[4], r[5], r[6]);
+        printf("%.17g %d\\n", REPORTED, (int)c.phase + 10 * c.detuned + 100 * c.oscillating);
     }
     return 0;
 }
@@ -78,6 +81,11 @@ def run_c(folder, code, program, rows, compiler=SANITIZED):
     return done.stdout
 
 
+def status(controller):
+    phase = list(Phase).index(controller.phase)
+    return phase + 10 * controller.detuned + 100 * controller.oscillating
+
+
 def recorded_flight(law, params, rate, rough, airborne=False):
     """The rows for the C program, and Python's (thrust, phase) for each."""
     controller = AltitudeController(law, allow_unchecked=True)
@@ -88,12 +96,12 @@ def recorded_flight(law, params, rate, rough, airborne=False):
         controller.reset(True, *rows[0][1:])
 
     def spy(t, *seen):
-        seen = list(seen)
+        seen = [*seen, 0.0, 0.0][:6]
         t = last[0] if rough and 10 < t < 10.7 else t
         if rough and rng.random() < 0.03:
-            seen[rng.randrange(4)] = math.nan
+            seen[rng.randrange(6)] = math.nan
         rows.append((t - last[0], *seen))
-        answers.append((step(t, *seen), list(Phase).index(controller.phase)))
+        answers.append((step(t, *seen), status(controller)))
         last[0] = t
         return answers[-1][0]
 
@@ -103,8 +111,9 @@ def recorded_flight(law, params, rate, rough, airborne=False):
         )
 
     controller.step = spy
-    for seconds, setpoint in [(5, 2.0), (5, 9.0), (2, 0.0), (3, 1.0), (8, 0.0), (3, 0.5)]:
-        flight.fly(seconds, setpoint, roll=0.3 * (setpoint > 5), heard=heard)
+    legs = [(5, 2.0), (5, 9.0), (2, 0.0), (3, 1.0), (4, wave(1.5, 0.7, 3)), (10, 0.0), (3, 0.5)]
+    for seconds, setpoint in legs:
+        flight.fly(seconds, setpoint, roll=0.3 * (setpoint == 9), heard=heard)
     return rows, np.array(answers)
 
 
@@ -112,6 +121,9 @@ CASES = {
     "learned": lambda: (sim_law(), PAPER, 40, False),
     "rough odometry": lambda: (true_law(), LAGGY, 40, True),
     "fast odometry, ceiling": lambda: (true_law(floor=1.0, ceiling=3.0), LAGGY, 120, False, True),
+    "outdoors": lambda: (true_law(OUTDOORS), OUTDOORS, 40, False),
+    "slow link": lambda: (true_law(floor=1.0, ceiling=3.0), replace(LAGGY, delay=0.17), 40, False),
+    "far too slow a link": lambda: (true_law(), replace(LAGGY, delay=0.4), 40, False, True),
     "printed": lambda: (printed_law(), PAPER, 40, False),
 }
 
@@ -183,3 +195,27 @@ def test_the_command_writes_c_that_needs_no_library_and_replaces_only_its_own_fi
     assert main([*command, "mine"]) == main([*command, "../x"]) == 2
     assert (tmp_path / "mine.c").read_text() == "int mine;"
     assert not (tmp_path / "mine.h").exists()
+
+
+@pytest.mark.parametrize("start", [(2, 1.9 * LAGGY.hover_thrust), (2, -1), (0, 20.0), (1, 20.0)])
+def test_c_is_as_careful_as_python_with_no_measurement_after_a_reset(tmp_path, start):
+    controller = AltitudeController(true_law(), allow_unchecked=True)
+    controller.reset([None, False, True][start[0]], start[1] if start[1] >= 0 else None)
+    steps = [5.0] + [0.02] * 40 + [-100.0] + [0.02] * 40
+    expected = [controller.step(t, math.nan, 0.0, 2.0) for t in np.cumsum(steps)]
+    rows = [(*start, -1)] + [(dt, math.nan, 0, 2, 1, 0, 0) for dt in steps]
+    program = STEPS.replace("REPORTED", "(double)thrust")
+    text = run_c(tmp_path, to_c(true_law(), precision="double"), program, rows, f"{STRICT} -O0")
+    np.testing.assert_allclose(np.loadtxt(text.splitlines())[:, 0], expected, atol=1e-9)
+
+
+def test_c_lands_on_the_ground_that_a_rangefinder_sees(tmp_path):
+    controller = AltitudeController(true_law(OUTDOORS), allow_unchecked=True)
+    controller.set_ground(1.0, 0.1)
+    seen = [(2.5 - 0.02 * k, -0.8, 0.0) for k in range(80)]
+    expected = [controller.step(k / 40, *row) for k, row in enumerate(seen)]
+    rows = [(0, -1, -1)] + [(1 / 40, *row, 1, 0, 0) for row in seen]
+    program = STEPS.replace("REPORTED", "(double)thrust")
+    program = program.replace("    while", "    eddpc_set_ground(&c, 1, 1.0, 0.1);\n    while")
+    text = run_c(tmp_path, to_c(controller.law, precision="double"), program, rows, f"{STRICT} -O0")
+    np.testing.assert_allclose(np.loadtxt(text.splitlines())[:, 0], expected, atol=1e-9)
