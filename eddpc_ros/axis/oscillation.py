@@ -19,6 +19,7 @@ VIOLENT = 2.5  # times the threshold; such a half wave counts twice, since there
 LONGEST_SWING = 1.5  # s; a slower wave comes from a moving set point, or from the air
 LONGEST_VIOLENT_SWING = 3.0  # s; saturation slows a limit cycle down that far
 IRREGULARITY = 1.6  # the most by which a half wave's length may differ from the last one's
+VIOLENT_IRREGULARITY = 2.2  # saturation stretches a wave as it grows, and one half more
 DECAY = 0.7  # of the peak one whole wave ago; a wave that shrinks faster is dying by itself
 SWINGS_PER_STEP = 4  # a step of the set point explains this many, if the model is a little off
 STEP = 0.15  # m; a smaller change of the set point is no step
@@ -83,9 +84,11 @@ class OscillationMonitor:
 
     def _turn(self) -> None:
         age, (last, wave_ago) = self._age, self._peaks
-        regular = self._length / IRREGULARITY <= age <= self._length * IRREGULARITY
+        violent = self._peak > VIOLENT * self._threshold
+        ratio = VIOLENT_IRREGULARITY if violent else IRREGULARITY
+        regular = self._length / ratio <= age <= self._length * ratio
         undamped = self._peak >= DECAY * wave_ago
-        weight = 2 if self._peak > VIOLENT * self._threshold else 1
+        weight = 2 if violent else 1
         self.swings = self.swings + weight if regular and undamped else 1
         self._length, self._peaks = age, (self._peak, last)
         self._side, self._age, self._peak = -self._side, 0.0, 0.0

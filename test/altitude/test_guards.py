@@ -121,11 +121,12 @@ def motors_off_after_a_slow_loss_of_weight():
     return seconds_without_thrust_in_the_air(flight.fly(8, 0.0))
 
 
-def swing_after_a_heavy_load_is_let_go():
-    flight = hovering(5.0, controller=controller_for(STRONG), params=replace(STRONG, payload=2.0))
+def swing_after_a_heavy_load_is_let_go_in_a_climb():
+    flight = hovering(5.0, controller=controller_for(STRONG), params=replace(STRONG, payload=3.0))
     flight.fly(15, 5.0)
+    flight.fly(2, 50.0)
     flight.sim.set_payload(0.0)
-    return flight.fly(1.5, 5.0).thrust[20:].std() / LAGGY.mass
+    return flight.fly(2, 50.0).thrust[40:].std() / LAGGY.mass
 
 
 # The module, the guard, a value that switches it off, the flight, and the most that is acceptable.
@@ -151,7 +152,7 @@ GUARDS = [
     (phase, "NO_THRUST", -math.inf, seconds_to_idle_when_the_estimate_sinks_into_the_ground, 7.0),
     (controller, "LEAST_BLIND", 0.0, share_of_the_weight_unsupported_after_a_long_blindness, 0.45),
     (controller, "MIN_COS_TILT", 1e-9, sideways_speed_after_a_roll_onto_the_side, 22.0),
-    (thrust_map, "LEAST_EFFECT", 1e-9, swing_after_a_heavy_load_is_let_go, 4.0),
+    (thrust_map, "LEAST_EFFECT", 1e-9, swing_after_a_heavy_load_is_let_go_in_a_climb, 4.0),
 ]
 
 
