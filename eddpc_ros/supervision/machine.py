@@ -7,10 +7,10 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from typing import Any
 
 from eddpc_ros.altitude.controller import MIN_COS_TILT, AltitudeController
 from eddpc_ros.altitude.phase import STILL, Phase
+from eddpc_ros.position.controller import PositionController
 from eddpc_ros.supervision.ground import Ground
 from eddpc_ros.supervision.mode import Mode
 from eddpc_ros.supervision.odometry_guard import HorizontalGuard, HorizontalState, OdometryGuard
@@ -22,8 +22,6 @@ from eddpc_ros.supervision.target import NOWHERE, Target
 from eddpc_ros.supervision.timeline import Timeline
 from eddpc_ros.supervision.tolerances import Fault, Tolerances
 from eddpc_ros.supervision.tuning import TuneStage, Tuning
-
-PositionController = Any
 
 MODES = {phase: Mode[phase.name] for phase in Phase}
 SAMPLES_TO_RESUME = 3
@@ -150,16 +148,12 @@ class StateMachine:
         if self.controller is not None and self._gauge.airborne:
             gauge.assume(self._gauge.hover)
         if self.controller is not None and self.mode is not Mode.DISABLED:
-            if whole and self.position_controller:
-                whole.take_over(self.position_controller)
+            if whole:
+                whole.take_over(self.position_controller or self.controller)
             else:
-                if whole:
-                    whole.reset()
                 vertical.take_over(self.controller)
-        if whole and not self.position_controller:
-            self.target.place = None  # an altitude law flew nowhere, whatever it was told
-            self.target.anchor_place(NOWHERE)
-            self._horizontal = HorizontalGuard(self.tolerances)
+        if (whole is None) != (self.position_controller is None):
+            self._change_axes()
         self.controller, self.position_controller, self._gauge = vertical, whole, gauge
         self._timeout = max(self.tolerances.odom_timeout, SAMPLES_TO_MISS * vertical.sample_time)
 
@@ -237,7 +231,7 @@ class StateMachine:
             return None
         self._weigh(t, vz, cos_tilt)
         if self.position_controller:
-            self._check_horizontal(horizontal)
+            self._check_horizontal(self.position_controller, horizontal)
         if not self.enabled:
             return None
 
@@ -346,6 +340,15 @@ class StateMachine:
             self._fly_level(Fault.HORIZONTAL_LOST)
         return True
 
+    def _change_axes(self) -> None:
+        """Whatever an altitude law was told of x and y, nobody expects a new law to fly it."""
+        self.target.stop()
+        self.target.place = self.target.heading = None
+        self.target.anchor_place(NOWHERE)
+        self._horizontal = HorizontalGuard(self.tolerances)
+        if self._descent is None:
+            self._failure = None
+
     def _place(self) -> tuple[float, float]:
         state = self._horizontal.state if self.position_controller else None
         return NOWHERE if state is None else (state.x, state.y)
@@ -427,7 +430,7 @@ class StateMachine:
         self._abort_tuning(why.value)
         self.target.stop()
 
-    def _check_horizontal(self, state: HorizontalState | None) -> None:
+    def _check_horizontal(self, law: PositionController, state: HorizontalState | None) -> None:
         fault, now = self._horizontal.check(self._time.t, state), self._time.elapsed
         flying = self.in_command and self._descent is None
         if fault is None:
@@ -436,7 +439,7 @@ class StateMachine:
                 self._failure = None
             if recovered or math.isnan(self.target.spot[0]):
                 self.target.anchor_place(self._place())
-                self.position_controller.reset_horizontal()
+                law.horizontal.reset()
         elif flying and self.in_flight:
             self._fly_level(fault)
         elif fault is Fault.HORIZONTAL_LOST and self._descent is None:

@@ -5,10 +5,11 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
+from eddpc_ros.position.horizontal import MAX_ANGLE, MAX_DISTANCE
 from eddpc_ros.supervision.tolerances import Fault, Tolerances
 
 PLAUSIBLE_ALTITUDE = 1e5  # m
-PLAUSIBLE_DISTANCE = 1e8  # m; leaves room for map coordinates
+PLAUSIBLE_DISTANCE = 0.5 * MAX_DISTANCE  # m; so the law never goes level without a word
 PLAUSIBLE_SPEED = 50.0  # m/s
 ROUNDED_ONE = 1.001  # the largest cosine that rounding explains
 SMOOTHING = 0.15  # s, of `level`
@@ -137,5 +138,5 @@ def _is_plausible(state: HorizontalState) -> bool:
     return (
         math.hypot(state.x, state.y) <= PLAUSIBLE_DISTANCE
         and math.hypot(state.vx, state.vy) <= PLAUSIBLE_SPEED
-        and math.isfinite(state.roll + state.pitch + state.yaw)
+        and math.hypot(state.roll, state.pitch, state.yaw) < MAX_ANGLE
     )

@@ -11,8 +11,9 @@ from collections.abc import Sequence
 from eddpc_ros.altitude.controller import AltitudeController
 from eddpc_ros.altitude.phase import Phase
 from eddpc_ros.errors import InputError
+from eddpc_ros.position.controller import PositionController
 from eddpc_ros.supervision import tuning
-from eddpc_ros.supervision.machine import ORDER_WAIT, PositionController, StateMachine
+from eddpc_ros.supervision.machine import ORDER_WAIT, StateMachine
 from eddpc_ros.supervision.mode import Mode
 from eddpc_ros.supervision.odometry_guard import PLAUSIBLE_DISTANCE
 from eddpc_ros.supervision.path import Path, Reference, Vector, Waypoint, check_points

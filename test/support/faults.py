@@ -20,6 +20,7 @@ class Sample(NamedTuple):
     z: float
     attitude: tuple  # x, y, z, w
     velocity: tuple  # in the body frame
+    place: tuple = (0.0, 0.0)  # x, y
 
 
 class Point(NamedTuple):
