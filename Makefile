@@ -4,6 +4,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+PYTEST := OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4
 
 # Set by the wheels in a running Python, this would stop another environment from finding them.
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
@@ -17,13 +18,16 @@ else
 EXTRAS := ,ros
 endif
 
-.PHONY: demo test lint bench studies clean
+.PHONY: demo test test-long lint bench studies clean
 
 demo: $(VENV)/has-all
 	$(BIN)/eddpc demo
 
 test: $(VENV)/has-test
-	OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 $(ARGS)
+	$(PYTEST) -m "not long" $(ARGS)
+
+test-long: $(VENV)/has-test
+	$(PYTEST) -m long $(ARGS)
 
 lint: $(VENV)/has-lint
 	$(BIN)/ruff check
@@ -44,5 +48,6 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV_OPTIONS) $(VENV)
 
 $(VENV)/has-%: setup.py | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[all,$*$(EXTRAS)]" $(ROS)
-	touch $@
+	@echo "installing into $(VENV); the first time takes a minute or two"
+	@$(BIN)/python -m pip install -qq --disable-pip-version-check --editable ".[all,$*$(EXTRAS)]" $(ROS)
+	@touch $@

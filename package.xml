@@ -9,6 +9,7 @@
 
   <buildtool_depend>python3-setuptools</buildtool_depend>
 
+  <exec_depend>ament_index_python</exec_depend>
   <exec_depend>diagnostic_msgs</exec_depend>
   <exec_depend>geometry_msgs</exec_depend>
   <exec_depend>launch</exec_depend>
@@ -23,12 +24,10 @@
   <exec_depend>tf2_msgs</exec_depend>
   <exec_depend>trajectory_msgs</exec_depend>
 
-  <!-- pyulog, which reads PX4 logs, has no rosdep key: install it with pip. -->
-  <exec_depend>python3-cvxpy-pip</exec_depend>
+  <!-- Only apt packages: rosdep runs pip as root, which Ubuntu 24.04 refuses and which on 22.04
+       replaces the numpy that ROS needs. docs/install.md adds the rest in a virtual environment. -->
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
-  <exec_depend>python3-pymavlink-pip</exec_depend>
-  <exec_depend>python3-rosbags-pip</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
   <exec_depend>python3-serial</exec_depend>
   <exec_depend>python3-yaml</exec_depend>

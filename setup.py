@@ -1,3 +1,4 @@
+import sys
 from glob import glob
 
 from setuptools import find_packages, setup
@@ -16,6 +17,10 @@ ROS_WHEELS = [
     "ros-trajectory-msgs~=5.3",
 ]
 
+# pip puts `eddpc` in bin itself. colcon follows setup.cfg instead, so it needs this stand-in there.
+BUILDS_WHEEL = not {"bdist_wheel", "editable_wheel"}.isdisjoint(sys.argv)
+COMMAND_FOR_COLCON = [] if BUILDS_WHEEL else [("bin", ["resource/eddpc"])]
+
 setup(
     name=PACKAGE,
     version="1.0.0",
@@ -31,6 +36,7 @@ setup(
         (f"share/{PACKAGE}/hook", ["resource/executables.dsv"]),
         (f"share/{PACKAGE}/launch", glob("launch/*.launch.py")),
         (f"share/{PACKAGE}/config", glob("config/*.*")),
+        *COMMAND_FOR_COLCON,
     ],
     install_requires=["numpy>=1.21", "scipy>=1.8", "cvxpy>=1.4", "PyYAML>=5.4"],
     extras_require={

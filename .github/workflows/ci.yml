@@ -28,23 +28,30 @@ jobs:
       run:
         shell: bash
     env:
-      PIP_BREAK_SYSTEM_PACKAGES: 1
       ROS_AUTOMATIC_DISCOVERY_RANGE: LOCALHOST
     steps:
       - uses: actions/checkout@v4
         with:
           path: src/eddpc_ros
-      - name: Install the dependencies
-        run: |
-          apt-get update && apt-get install -y python3-pip
-          # The images' compiled messages need numpy 1.
-          echo 'numpy<2' > /tmp/constraints.txt
-          export PIP_CONSTRAINT=/tmp/constraints.txt
-          rosdep update --rosdistro ${{ matrix.distro }}
-          rosdep install --from-paths src --ignore-src -y --rosdistro ${{ matrix.distro }}
-          pip install pyulog daqp 'pytest>=7,<8' 'matplotlib>=3.6'
-      - name: Build and test
+      - name: Give the image what a desktop has
+        run: apt-get update && apt-get install -y sudo
+      - name: Install as docs/install.md says
         run: |
           source /opt/ros/${{ matrix.distro }}/setup.bash
-          colcon build
-          colcon test --event-handlers console_direct+ --return-code-on-test-failure
+          sudo apt-get update
+          sudo apt-get install -y python3-venv
+          rosdep update --rosdistro "$ROS_DISTRO"
+          rosdep install --from-paths src --ignore-src -y
+          python3 -m venv --system-site-packages .venv
+          source .venv/bin/activate
+          pip list --format freeze | grep -iE '^(numpy|scipy|matplotlib)==' > .venv/keep.txt
+          pip install --constraint .venv/keep.txt cvxpy pymavlink pyulog 'rosbags>=0.11'
+          python -m colcon build
+          source install/setup.bash
+          eddpc --version
+      - name: Test
+        run: |
+          source .venv/bin/activate
+          source install/setup.bash
+          pip install --constraint .venv/keep.txt daqp 'pytest>=7,<8'
+          python -m colcon test --event-handlers console_direct+ --return-code-on-test-failure

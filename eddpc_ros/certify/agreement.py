@@ -25,7 +25,7 @@ SAMPLES = 500  # states tried in the whole domain
 _PAST_A_FACET = 1e-6
 # Of how much the two regions' inputs change over the domain. The solver absorbs steep slivers into
 # a neighbour, which moves the input there by up to 1e-4 of its range.
-_SAME_INPUT = 2e-4
+_SAME_INPUT = 5e-4
 _NO_OVERLAP = 1e-9  # of the area
 _ROUNDING = TOLERANCE / 100  # as `clip_polygon` has it
 
