@@ -143,12 +143,20 @@ def test_drift_is_the_wander_of_the_position_and_neither_noise_nor_a_smoothed_sp
     assert drift(sideways(0, noise=0.07), 0.07) == Drift()
     assert drift(replace(clean, speed=late(clean.speed, 2))) == Drift()
 
-    pole = np.exp(-DT / 2.0)
+    pole = np.exp(-DT / 3.0)
     kicks = np.random.default_rng(0).normal(0, 0.2 * np.sqrt(1 - pole**2), 100_000)
     wander = lfilter([1.0], [1.0, -pole], kicks)
     found = drift(Series(wander, 0 * wander, wander))
     assert found.position == pytest.approx(0.2, rel=0.2)
-    assert found.time == pytest.approx(2.0, rel=0.3)
+    assert found.time == pytest.approx(3.0, rel=0.3)
+
+
+def test_a_speed_that_the_commands_explain_is_not_blamed_for_the_positions_wander():
+    series = blind(sideways(0, noise=0.0))
+    wander = np.cumsum(np.random.default_rng(0).normal(0, 0.02, len(series.speed)))
+    model = learn(replace(series, position=series.position + wander)).nominal
+    assert model.altitude_drift > 0.1
+    assert model.speed_drift < 0.005
 
 
 @pytest.mark.parametrize("band", [(0.1, 0.5), (0.5, 2.0)])

@@ -98,7 +98,7 @@ def assess(fit: Fit) -> Identification:
     nominal, blind, bootstrap = models[0], models[1:-RESAMPLES], models[-RESAMPLES:]
     held_out = predict(fit.recording, fit.layout, blind)
 
-    errors = _sensor_errors(fit, nominal)
+    errors = _sensor_errors(fit, nominal, held_out)
     nominal = replace(nominal, **errors)
     hidden_delay, by_estimator = _estimator_effect(fit.recording, nominal)
     nominal = replace(nominal, delay=nominal.delay + hidden_delay)
@@ -147,11 +147,11 @@ def _timed_by_actuation(fit: Fit, weights: Array, unknowns: Array) -> Array:
     return fit.reweighted(weights, timing)
 
 
-def _sensor_errors(fit: Fit, model: AxisModel) -> dict[str, float]:
+def _sensor_errors(fit: Fit, model: AxisModel, held_out: Prediction) -> dict[str, float]:
     """The fields of the model that describe the estimate."""
     speed_noise = white_part(one_step_errors(fit.recording, fit.layout, model))
     noise = position_noise(fit.recording), speed_noise
-    drift = measure_drift(fit.recording, noise)
+    drift = measure_drift(fit.recording, noise, held_out.error)
     return {
         "altitude_noise": noise[0],
         "speed_noise": noise[1],
@@ -173,7 +173,7 @@ def _estimator_effect(recording: Recording, model: AxisModel) -> tuple[float, Sp
     if mismatch < _CREDIBLE and accelerometer.spread < _SHARP:
         half_lead = 0.5 * max(accelerometer.seconds, 0.0)
         return half_lead, (0.5 * mismatch, math.hypot(half_lead, accelerometer.spread))
-    is_filtered = model.speed_drift > 0.0 or recording.speed_derived
+    is_filtered = model.altitude_drift > 0.0 or recording.speed_derived
     return 0.0, ESTIMATOR if is_filtered else (0.0, 0.0)
 
 

@@ -11,11 +11,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from eddpc_ros.axis.identification.prediction import HORIZON
 from eddpc_ros.axis.identification.recording import Recording, Series
 from eddpc_ros.common import Array
 
-SHORT_SPAN, LONG_SPAN = 1.0, 4.0  # s over which the speed's and the position's drift are taken
-DRIFT_TIMES = (0.5, 5.0)  # s; half a minute of flight cannot show a longer one
+SHORT_SPAN, LONG_SPAN = 1.0, 4.0  # s over which the wander is taken
+DRIFT_TIMES = (2.0, 5.0)  # s; fusion smooths quicker errors, and 30 s cannot show slower ones
 LEAST_DRIFT = 0.003  # m over the short span; rounding and the trapezoid rule leave less
 _ABOVE_WHITE = 2.5  # times the variance that white noise would give, which chance does not reach
 _AVERAGING = 0.5  # s over which the position's white noise is averaged away
@@ -69,17 +70,22 @@ def position_noise(recording: Recording) -> float:
     )
 
 
-def measure_drift(recording: Recording, noise: tuple[float, float]) -> Drift:
+def measure_drift(
+    recording: Recording, noise: tuple[float, float], unexplained: float = math.inf
+) -> Drift:
     """How far the position wanders from the integrated speed, beyond what white noise explains.
 
     An estimator corrects its position by what a slow sensor tells it, so the corrections are as
-    large as its errors. With S(T) the root mean square of the wander over T seconds, the speed's
-    error is S(1 s) / 1 s and the position's is S(4 s) / √2. The correlation time is that of a
-    first-order process of this size with the same S(1 s).
+    large as its errors. With S(T) the root mean square of the wander over T seconds, the position's
+    error is S(4 s) / √2, and the correlation time that of a first-order process of this size with
+    the same S(1 s). Either signal may be the one that is wrong, so the speed's error is the one
+    whose integral gives half of S(4 s)².
 
     Args:
         recording: The flight.
         noise: The white noise on the position and the speed, in m and m/s.
+        unexplained: The error of the speed's forecast, in m/s. The speed's own error cannot change
+            by more within the forecast's horizon.
     """
     sample_time = recording.sample_time
     width = max(round(_AVERAGING / sample_time), 1)
@@ -110,11 +116,13 @@ def measure_drift(recording: Recording, noise: tuple[float, float]) -> Drift:
     random_walk = short * LONG_SPAN / SHORT_SPAN  # stands in where the series are too short
     long = max(float(np.mean(far**2)) - white(LONG_SPAN), short) if len(far) else random_walk
     time = -SHORT_SPAN / math.log(max(1.0 - short / long, 1e-9))
-    return Drift(
-        position=math.sqrt(long / 2.0),
-        speed=math.sqrt(short) / SHORT_SPAN,
-        time=float(np.clip(time, *DRIFT_TIMES)),
-    )
+    time = float(np.clip(time, *DRIFT_TIMES))
+
+    # The variances of the integral and of the change of a first-order process of size 1.
+    of_integral = 2.0 * time * (LONG_SPAN + time * math.expm1(-LONG_SPAN / time))
+    of_change = -2.0 * math.expm1(-HORIZON / time)
+    speed_variance = min(0.5 * long / of_integral, unexplained**2 / of_change)
+    return Drift(math.sqrt(long / 2.0), math.sqrt(speed_variance), time)
 
 
 def position_lateness(recording: Recording, band: tuple[float, float]) -> Lateness:
