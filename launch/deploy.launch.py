@@ -6,12 +6,10 @@ Strict by default: the controller starts disabled, flies only a checked law, and
 the network. An argument left empty leaves the value to the YAML files.
 """
 
-from launch import LaunchContext, LaunchDescription
-from launch.conditions import evaluate_condition_expression
-from launch.substitutions import TextSubstitution
+from launch import LaunchDescription
 from launch_ros.actions import Node
 
-from eddpc_ros.nodes.launching import Given, describe, end_launch, package_node
+from eddpc_ros.nodes.launching import Given, describe, end_launch, is_true, package_node
 
 ARGUMENTS = {
     "law_file": ("", "the law to fly"),
@@ -28,17 +26,13 @@ SWITCHES = ("position", "sticks")
 POSITION_TILT = 0.55  # rad for the bridge to pass on: a little over a position law's default
 
 
-def _is_true(text: str) -> bool:
-    return evaluate_condition_expression(LaunchContext(), [TextSubstitution(text=text)])
-
-
 def _nodes(given: Given) -> list[Node]:
-    learning, simulated = _is_true(given["learner"]), _is_true(given["use_sim_time"])
+    learning, simulated = is_true(given["learner"]), is_true(given["use_sim_time"])
     if learning and not given["accept_laws"]:
         given = {**given, "accept_laws": "grounded"}
 
     def value(key: str) -> str | bool:
-        return _is_true(given[key]) if key in SWITCHES and given[key] else given[key]
+        return is_true(given[key]) if key in SWITCHES and given[key] else given[key]
 
     def node(name: str, *arguments: str, **options: object) -> Node:
         values = {"use_sim_time": simulated, **{key: value(key) for key in arguments}}

@@ -70,7 +70,10 @@ def parse_document(text: str) -> dict[str, Any]:
     if excess := _excess(text):
         raise InputError(excess)
     try:
-        document = json.loads(text.removeprefix("\ufeff"), parse_constant=_refuse_constant)
+        # Each call of the hook lets other threads run, such as a node's control loop.
+        document = json.loads(
+            text.removeprefix("\ufeff"), parse_constant=_refuse_constant, object_hook=lambda o: o
+        )
     except (ValueError, RecursionError) as error:
         if not _SIGNATURE.search(text):
             raise InputError(_NOT_A_LAW) from error

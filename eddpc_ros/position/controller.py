@@ -27,6 +27,7 @@ class PositionController:
 
     Args:
         law: A law from `eddpc learn --position`.
+        tilt_compensation: Overrides the law's own setting.
         allow_unchecked: Fly a law that failed its checks, or has none.
 
     Attributes:
@@ -44,9 +45,13 @@ class PositionController:
         ChecksFailed: It did not pass its checks, and `allow_unchecked` is not set.
     """
 
-    def __init__(self, law: Law, *, allow_unchecked: bool = False) -> None:
+    def __init__(
+        self, law: Law, *, tilt_compensation: bool | None = None, allow_unchecked: bool = False
+    ) -> None:
         self.law = law
-        self.vertical = vertical = AltitudeController(law, allow_unchecked=allow_unchecked)
+        self.vertical = vertical = AltitudeController(
+            law, tilt_compensation=tilt_compensation, allow_unchecked=allow_unchecked
+        )
         self.horizontal = HorizontalController(vertical)
         self.sample_time, self.link_delay = vertical.sample_time, vertical.link_delay
         self.fence = self.horizontal.fence

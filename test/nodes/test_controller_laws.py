@@ -1,13 +1,17 @@
 import json
+import math
 
 import pytest
 from support.controller_probe import ControllerProbe
-from support.sim_laws import PAPER, SLUGGISH, sim_law
+from support.sim_laws import PAPER, SLUGGISH, position_law, sim_law
 
+from eddpc_ros.nodes import qos
 from eddpc_ros.nodes.controller.law_gate import MAX_TOPIC_LAW
 
 # isort: split
-from std_msgs.msg import String
+from geometry_msgs.msg import PoseStamped, Vector3
+from nav_msgs.msg import Path
+from std_msgs.msg import Float64, String
 from std_srvs.srv import SetBool
 
 
@@ -76,3 +80,34 @@ def test_an_unchecked_law_needs_the_parameter(ros, tmp_path):
     assert ros.start("controller", law_file=tmp_path / "law.json").wait() == 3
     probe = ControllerProbe(ros, law_file=tmp_path / "law.json", allow_unchecked=True, enabled=True)
     assert probe.answer(2.0) > 0.0
+
+
+def test_a_position_law_waits_for_the_ground_then_steers_and_is_swapped_in_flight(ros, law_file):
+    tilts, paths = ros.listen(Vector3, "tilt_setpoint"), ros.listen(Path, "predicted_path")
+    headings = ros.listen(Float64, "heading_setpoint")
+    limits = ros.listen(Float64, "tilt_limit", qos.LATCHED)
+    probe = ControllerProbe(ros, law_file=law_file, enabled=True)
+    probe.answer(2.0)
+    probe.laws.publish(String(data=position_law().dumps()))
+    probe.report("waits for the end", z=2.0, axes="altitude")
+    assert not tilts and [limit.data for limit in limits] == [0.0]
+    for enabled in (False, True):
+        ros.call(SetBool, "eddpc_controller/enable", data=enabled)
+    probe.report(z=2.0, axes="position", mode="hold")
+    assert limits[-1].data == position_law().metadata["settings"]["max_tilt"]
+
+    north = PoseStamped()
+    north.pose.position.y, north.pose.position.z = 1.0, 2.0
+    north.pose.orientation.z, north.pose.orientation.w = math.sin(0.4), math.cos(0.4)
+    ros.publisher(PoseStamped, "position_setpoint").publish(north)
+    ros.spin_until(lambda: probe.answer(2.0) and headings and tilts[-1].x < -0.05, "a roll left")
+    assert headings[-1].data == pytest.approx(0.8) and abs(tilts[-1].y) < 0.01
+    paths.clear()
+    ros.spin_until(lambda: probe.answer(2.0) and len(paths) > 1, "a prediction")
+    assert paths[-1].header.frame_id == "odom"
+    assert paths[-1].poses[-1].pose.position.y > paths[-1].poses[0].pose.position.y + 0.3
+
+    again = position_law().with_metadata(note="the same, as another file")
+    probe.laws.publish(String(data=again.dumps()))
+    probe.report(z=2.0, law_checksum=again.checksum, mode="hold")
+    assert tilts[-1].x < -0.05

@@ -126,6 +126,26 @@ def test_the_bag_replayed_in_a_loop_gives_the_law_that_was_learned_live(output, 
     assert substance(Law.loads(laws[-1].data)) == substance(live)
 
 
+@pytest.mark.long
+def test_the_position_demo_flies_a_figure_of_eight_and_its_records_give_a_position_law(tmp_path):
+    with Ros(tmp_path) as ros:
+        demo = ros.run([*DEMO, "--position", "--speed", "20", "-o", "out"])
+        assert demo.wait(WHOLE_RUN) == 0
+    assert "lost" not in demo.output and "jumped" not in demo.output
+    mission = np.genfromtxt(tmp_path / "out/mission.csv", delimiter=",", names=True)
+    error = np.hypot(mission["x"] - mission["x_setpoint"], mission["y"] - mission["y_setpoint"])
+    assert np.ptp(mission["x"]) > 3.8 and np.ptp(mission["y"]) > 1.8
+    assert np.sqrt(np.mean(error**2)) < 0.2  # of which the noise is 0.1
+    if find_spec("matplotlib"):
+        assert (tmp_path / "out/track.png").read_bytes().startswith(b"\x89PNG")
+    if find_spec("rosbags"):
+        bag, again = tmp_path / "out/flight_bag", tmp_path / "again.json"
+        assert main(["learn", str(bag), "--position", "-o", str(again)]) == 0
+        live, stored = Law.load(tmp_path / "out/law.json"), Law.load(again)
+        assert substance(stored) == substance(live)
+        assert stored.metadata["position"] == live.metadata["position"]
+
+
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL])
 def test_an_interrupted_demo_leaves_no_process_and_spares_earlier_files(tmp_path, ending):
     (tmp_path / "out").mkdir()

@@ -6,6 +6,8 @@ from support.relayed import RelayedFlight
 from support.ros import Ros
 from support.sim_laws import sim_law
 
+pytestmark = pytest.mark.long
+
 
 @pytest.fixture(scope="module")
 def flight(tmp_path_factory):

@@ -18,6 +18,8 @@ from rcl_interfaces.srv import GetParameters
 from rclpy.parameter import parameter_value_to_python
 from std_msgs.msg import String
 
+pytestmark = pytest.mark.long
+
 ROOT = Path(__file__).parents[2]
 WHOLE_RUN = 280.0  # s of patience
 LAUNCHER = """

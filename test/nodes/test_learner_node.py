@@ -10,6 +10,7 @@ from support.process_tree import children, has_ended
 from support.ros import Ros
 
 from eddpc_ros import Law
+from eddpc_ros.altitude.settings import Settings
 from eddpc_ros.nodes import qos
 from eddpc_sim import VehicleParams, collect
 
@@ -18,8 +19,12 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from geometry_msgs.msg import WrenchStamped
 from nav_msgs.msg import Odometry
 from rclpy.time import Time
-from std_msgs.msg import String
+from std_msgs.msg import Float64, String
 from std_srvs.srv import Trigger
+
+from eddpc_ros.nodes.learner.recording import Recording
+from eddpc_ros.nodes.learner.schedule import Schedule
+from eddpc_ros.nodes.learning_job import Provenance
 
 PAPER = {"mass": 0.5, "max_thrust": 9.687}
 
@@ -78,6 +83,23 @@ def test_it_learns_across_a_jump_back_in_time_and_latches_the_saved_law(tmp_path
     assert metadata["verdict"]["passed"] and metadata["settings"]["ceiling"] == 9
     assert metadata["data"]["seconds"] == pytest.approx(24, abs=1)
     assert metadata["altitude"]["vehicle"]["hover"] == pytest.approx(0.5 * 9.81, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("thrust", "given", "added", "held"),
+    [("pilot/thrust", None, 0.06, None), ("thrust", None, 0.0, 0.06), ("thrust", 0.02, 0.02, None)],
+)
+def test_the_bridges_delay_is_added_only_to_what_the_pilot_flew(ros, thrust, given, added, held):
+    recording = Recording(ros.node, qos.LOSSLESS, Schedule(False, None))
+    assert recording.request(Settings(), "").settings.link_delay is None
+    ros.publisher(Float64, "link_delay", qos.LATCHED).publish(Float64(data=0.06))
+    command = WrenchStamped()
+    command.wrench.force.z = 5.0
+    ros.publisher(WrenchStamped, thrust, qos.LOSSLESS).publish(command)
+    ros.spin_until(lambda: recording.link_delay and recording.command_count)
+    request = recording.request(Settings(link_delay=given), "")
+    assert request.settings.link_delay == added
+    assert request.provenance == (held and Provenance(held))
 
 
 def test_by_default_it_hears_best_effort_odometry_and_says_what_is_missing(tmp_path):

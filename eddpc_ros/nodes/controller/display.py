@@ -16,7 +16,7 @@ from eddpc_ros.nodes.controller.raw_messages import read_frame, read_horizontal,
 from eddpc_ros.supervision.supervisor import Supervisor
 
 PERIOD = 0.1  # s; enough for the eye
-MOST_POSES = 20  # of a path; building each costs about as much as a control step
+PATH_PERIOD = 0.5  # s; a prediction costs about a hundred control steps
 
 
 class Display:
@@ -31,7 +31,7 @@ class Display:
         self._supervisor = supervisor
         self._reference = node.create_publisher(PoseStamped, topics.REFERENCE, qos.STREAM)
         self._path = node.create_publisher(Path, topics.PREDICTED_PATH, qos.STREAM)
-        self._shown_at = -math.inf
+        self._shown_at = self._predicted_at = -math.inf
 
     def show(self, now: float, odometry: bytes) -> None:
         """Call with each serialised odometry message that was answered, at `now` seconds."""
@@ -40,16 +40,24 @@ class Display:
         self._shown_at = now
         if self._reference.get_subscription_count():
             self._show_reference(odometry)
-        controller = self._supervisor.position_controller
-        if controller is not None and self._path.get_subscription_count():
-            header, points = _header(odometry), controller.predicted_path()
-            poses = [_pose(header, point) for point in points[:: 1 + len(points) // MOST_POSES]]
-            self._path.publish(Path(header=header, poses=poses))
+        if abs(now - self._predicted_at) >= PATH_PERIOD and self._path.get_subscription_count():
+            self._predicted_at = now
+            self._show_path(odometry)
+
+    def _show_path(self, odometry: bytes) -> None:
+        supervisor = self._supervisor
+        if supervisor.position_controller is None:
+            return
+        points = supervisor.position_controller.predicted_path(supervisor.reference.position)
+        header, offset = _header(odometry), supervisor.guard.offset
+        poses = [_pose(header, (x, y, z + offset)) for x, y, z in points]
+        self._path.publish(Path(header=header, poses=poses))
 
     def _show_reference(self, odometry: bytes) -> None:
         """What the reference leaves open, as an altitude law does x and y, is the vehicle's own."""
         reference, vehicle = self._supervisor.reference, read_horizontal(odometry)
         x, y, z = reference.position
+        z += self._supervisor.guard.offset  # back into the odometry's own altitude
         if math.isnan(x):
             x, y = vehicle.x, vehicle.y
         heading = vehicle.yaw if reference.heading is None else reference.heading

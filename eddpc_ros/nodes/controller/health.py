@@ -157,7 +157,7 @@ class ControllerHealth:
         }
         if controller is not None:
             figures |= {
-                "law checksum": controller.law.checksum,
+                "law checksum": self._laws.checksum,
                 "region": controller.region,
                 "saturated": controller.saturated,
                 "disturbance (m/s^2)": controller.disturbance,

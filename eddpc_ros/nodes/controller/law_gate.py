@@ -14,13 +14,15 @@ from eddpc_ros.errors import InputError, LawFileError
 from eddpc_ros.files import write_atomically
 from eddpc_ros.law.law import Law
 from eddpc_ros.nodes.learning_job import Provenance
+from eddpc_ros.position.controller import PositionController
+from eddpc_ros.position.spec import is_position_law
 
 MAX_TOPIC_LAW = 2 * 2**20  # characters; parsing more would keep the control loop from the GIL
 SAME_THRUST = 0.05  # relative difference in full thrust
 SAME_RESPONSE = 1.6  # ratio of hover throttles or of gains; a payload or a flat battery is within
 
 
-Controller = AltitudeController
+Controller = AltitudeController | PositionController
 
 
 class LawGate:
@@ -44,7 +46,7 @@ class LawGate:
         self._settings = settings
         self.from_file = self._read(Path(settings.law_file)) if settings.law_file else None
         # Another law_file is the operator's choice, and must win over what was kept.
-        origin = law_of(self.from_file).checksum if self.from_file else ""
+        origin = self.from_file.law.checksum if self.from_file else ""
         key = hashlib.sha256(origin.encode()).hexdigest()[:12]
         stem = f"{node_name.strip('/').replace('/', '.')}.{key}"
         ros_home = os.environ.get("ROS_HOME") or "~/.ros"
@@ -62,7 +64,7 @@ class LawGate:
             raise LawFileError(f"it is larger than {MAX_TOPIC_LAW >> 20} MiB: give it as law_file")
         controller = self._controller(Law.loads(text))
         if flying is not None:
-            _require_same(vertical_part(controller).vehicle, flying.vehicle)
+            _require_same(_vertical_part(controller).vehicle, flying.vehicle)
         return controller
 
     def remember(self, law: Law) -> None:
@@ -101,13 +103,14 @@ class LawGate:
 
     def _controller(self, law: Law) -> Controller:
         settings = self._settings
-        controller = AltitudeController(
+        kind = PositionController if is_position_law(law) else AltitudeController
+        controller = kind(
             law,
             tilt_compensation=settings.tilt_compensation,
             allow_unchecked=settings.allow_unchecked,
         )
         Provenance.of(law)  # so that a malformed section is refused now
-        vehicle = vertical_part(controller).vehicle
+        vehicle = _vertical_part(controller).vehicle
         if settings.vehicle and vehicle.name != settings.vehicle:
             raise _other_vehicle("name", repr(vehicle.name), repr(settings.vehicle))
         if vehicle.unit == "N" and settings.max_thrust is not None:
@@ -115,14 +118,9 @@ class LawGate:
         return controller
 
 
-def vertical_part(controller: Controller) -> AltitudeController:
+def _vertical_part(controller: Controller) -> AltitudeController:
     """The controller itself, or the part of it that flies the altitude."""
     return controller if isinstance(controller, AltitudeController) else controller.vertical
-
-
-def law_of(controller: Controller) -> Law:
-    """The whole law, as in its file."""
-    return vertical_part(controller).law
 
 
 def _write(path: Path, law: Law) -> None:

@@ -12,8 +12,9 @@ from rclpy.node import Node
 from std_msgs.msg import String
 
 from eddpc_ros.errors import EddpcError
-from eddpc_ros.nodes.controller.law_gate import Controller, LawGate, law_of, vertical_part
+from eddpc_ros.nodes.controller.law_gate import Controller, LawGate
 from eddpc_ros.nodes.learning_job import Provenance
+from eddpc_ros.position.controller import PositionController
 from eddpc_ros.supervision.supervisor import Supervisor
 
 LONGEST_PROBLEM = 500  # characters; the text of a bad law may be quoted in it
@@ -32,6 +33,7 @@ class LawIntake:
 
     Attributes:
         source: Where the law in use came from: none, file, cache, topic or tuning.
+        checksum: Of that law; asking the law itself takes about a millisecond.
         problem: Why the newest law is not flown, or nothing.
         swaps: How many laws were taken from the topic.
     """
@@ -40,6 +42,7 @@ class LawIntake:
         self, node: Node, settings: Any, supervisor: Supervisor, on_change: Callable[[], None]
     ) -> None:
         self.source, self.problem, self.swaps = "none", "", 0
+        self.checksum = ""
         self._node, self._supervisor, self._on_change = node, supervisor, on_change
         self._policy = settings.accept_laws
         self._gate = LawGate(settings, node.get_fully_qualified_name())
@@ -80,7 +83,7 @@ class LawIntake:
         supervisor, controller = self._supervisor, self._waiting
         if controller is None:
             return
-        holds_position = vertical_part(controller) is not controller
+        holds_position = isinstance(controller, PositionController)
         # Between an altitude law and a position law, x and y would change hands without notice.
         changes_axes = holds_position != (supervisor.position_controller is not None)
         is_flown = supervisor.in_flight and not supervisor.piloted
@@ -101,7 +104,7 @@ class LawIntake:
 
         def save() -> None:
             try:
-                remark = self._gate.remember_tuned(law_of(controller))
+                remark = self._gate.remember_tuned(controller.law)
             except EddpcError as error:
                 remark = f"it will not survive a restart: {error}"
             self.in_executor(then, remark)
@@ -127,10 +130,10 @@ class LawIntake:
         self.problem = problem
 
     def _note(self, controller: Controller, source: str) -> None:
-        law = law_of(controller)
-        self.source, self._provenance = source, Provenance.of(law)
+        law = controller.law
+        self.source, self.checksum, self._provenance = source, law.checksum, Provenance.of(law)
         self._waiting, self.problem = None, ""
-        self._node.get_logger().info(f"using the law {law.checksum} from the {source}")
+        self._node.get_logger().info(f"using the law {self.checksum} from the {source}")
 
     def _later(self, chore: Callable[[], None]) -> None:
         self._chores.append(chore)
@@ -149,7 +152,7 @@ class LawIntake:
 
     def _save(self, controller: Controller) -> None:
         try:
-            self._gate.remember(law_of(controller))
+            self._gate.remember(controller.law)
         except EddpcError as error:
             self.in_executor(self._warn, f"the law will not survive a restart: {error}")
 
@@ -167,7 +170,7 @@ class LawIntake:
         superseded, self._superseded = self._superseded, ""
         if controller is None:
             self._refuse(problem)
-        elif law_of(controller).checksum == superseded:
+        elif superseded and controller.law.checksum == superseded:
             self._node.get_logger().info(
                 "keeping the tuned law: publish the one from before the tuning again to go back"
             )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import struct
 import sys
 import time
@@ -66,7 +67,7 @@ class ControllerNode(Node):
         self._answered = (0, 0.0)  # the stamp of the last answered odometry, and when it came
         self._has_flown = False
         self._detuned = False
-        self._budget: float | None = None  # as last published
+        self._demands: tuple[float, float] | None = None  # as last published
         self._command, self._tilt, self._number = WrenchStamped(), Vector3(), Float64()
         self._command.header.frame_id = "base_link"
         self._watchdog = self.create_timer(WATCHDOG_PERIOD, self._on_silence, clock=clock)
@@ -124,6 +125,7 @@ class ControllerNode(Node):
         self._headings = publisher(Float64, topics.HEADING_SETPOINT, qos.STREAM)
         self._modes = publisher(String, topics.MODE, qos.LATCHED)
         self._budgets = publisher(Float64, topics.DELAY_BUDGET, qos.LATCHED)
+        self._tilt_limits = publisher(Float64, topics.TILT_LIMIT, qos.LATCHED)
 
     def _on_odometry(self, data: bytes) -> None:
         started, now, supervisor = time.perf_counter(), self._now(), self._supervisor
@@ -187,10 +189,13 @@ class ControllerNode(Node):
         self._tuner.follow()
 
     def _report(self) -> None:
-        budget = self._laws.delay_budget
-        if budget is not None and budget != self._budget:
-            self._budget = budget
+        """Publish the health, and what the law in use demands of the bridge if that is new."""
+        budget, steering = self._laws.delay_budget, self._supervisor.position_controller
+        tilt_limit = 0.0 if steering is None else steering.horizontal.spec.max_tilt
+        if budget is not None and (budget, tilt_limit) != self._demands:
+            self._demands = budget, tilt_limit
             self._budgets.publish(Float64(data=float(budget)))
+            self._tilt_limits.publish(Float64(data=float(tilt_limit)))
         self._diagnostics.publish()
 
     def _assess(self) -> Health:
@@ -230,4 +235,5 @@ class ControllerNode(Node):
 def main() -> int:
     """Run the node, and return the exit status."""
     sys.setswitchinterval(SWITCH_INTERVAL)
+    gc.freeze()  # a full collection then need not walk through all that was imported
     return run(ControllerNode)

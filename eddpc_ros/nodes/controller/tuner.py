@@ -14,9 +14,9 @@ from std_msgs.msg import Float64
 from std_srvs.srv import Trigger
 
 from eddpc_ros.altitude.settings import Settings
-from eddpc_ros.altitude.spec import AltitudeFile
 from eddpc_ros.errors import EddpcError, InputError, MissingDependency
 from eddpc_ros.law.law import Law
+from eddpc_ros.law.schema import read_section
 from eddpc_ros.nodes.controller.law_gate import Controller
 from eddpc_ros.nodes.controller.law_intake import LawIntake
 from eddpc_ros.nodes.learning_job import LONGEST_LINK_DELAY, LearningJob, Provenance, Request
@@ -98,7 +98,7 @@ class Tuner:
         law = self._supervisor.controller.law
         # The record was flown through the link, so the link adds nothing to what it shows.
         settings = replace(_settings_of(law), link_delay=0.0)
-        replaced = Provenance.of(law).tuned_from or law.checksum
+        replaced = Provenance.of(law).tuned_from or self._laws.checksum
         request = Request(tuning.log(), settings, "", Provenance(self._link_delay, replaced))
         self._job = LearningJob(request, lambda: self._laws.in_executor(self._check, tuning))
         self._on_change()
@@ -134,10 +134,9 @@ class Tuner:
 
 
 def _settings_of(law: Law) -> Settings:
-    settings = AltitudeFile.of(law).settings
-    if settings is None:
+    if "settings" not in law.metadata:
         raise InputError("cannot tune: the law does not hold the settings that it was learned with")
-    return settings
+    return read_section(Settings, law.metadata["settings"], "settings")
 
 
 def _require_learning_packages(settings: Settings) -> None:
