@@ -36,12 +36,6 @@
     horizontal_speed: 5.0     # m/s
     max_tilt: 0.52            # rad
 
-    # All three axes. The flight needs sideways motion, and pilot/tilt or tilt_setpoint.
-    position: false
-    horizontal_speed: 5.0     # m/s
-    max_tilt: 0.52            # rad
-    # With position, a fence is the least and most x, then y: [-10.0, 10.0, -5.0, 5.0]
-
     # For experts.
     method: robust            # or paper, for the paper's own law
     # Q: [1.0, 0.1]           # weights on altitude error and speed

@@ -93,19 +93,18 @@ def run(arguments: argparse.Namespace) -> int:
 def _nodes(arguments: argparse.Namespace, position: bool) -> dict[str, dict[str, Any]]:
     declared = {parameter.name: parameter for parameter in sim_parameters.PARAMETERS}
     chosen = {name: declared[name].checked(getattr(arguments, name)) for name in ("seed", "speed")}
-    axes = {"position": True} if position else {}
-    Settings(method=arguments.method, **axes)  # refuses a contradiction before anything starts
+    Settings(arguments.method, position=position)  # refuses a contradiction before the flight
     return {
         "sim": {
             **chosen,
-            **axes,
+            "position": position,
             "lockstep": True,
             "lockstep_timeout": 5.0,
             "mission": True,
             "record": ".",
         },
         "learner": {
-            **axes,
+            "position": position,
             "use_sim_time": True,
             "reliable": True,
             "law_file": LAW,

@@ -17,6 +17,7 @@ from rclpy.guard_condition import GuardCondition
 from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.node import Node
 from rclpy.subscription import Subscription
+from rclpy.task import Future
 
 # QoS events are not waited for, as each would slow every wait: they are looked at this often.
 HOUSEKEEPING_PERIOD = 1.0  # s
@@ -28,7 +29,7 @@ class StreamExecutor(SingleThreadedExecutor):
     Subscriptions, guard conditions and timers that are ready together run in that order, and each
     kind in the order of its creation. Their callbacks must be plain functions, and those of
     subscriptions take the message alone. Services, clients, tasks and events are left to rclpy.
-    A service that awaits a future goes on after `wake`.
+    A service that awaits a future gets it through `resolve`.
 
     Args:
         node: The node to run.
@@ -93,7 +94,8 @@ class StreamExecutor(SingleThreadedExecutor):
             for add, entities in zip(adders, kinds, strict=True)
             for entity in entities
         ]
-        by_address = {each.handle.pointer: each for each in (*subscriptions, *guards, *timers)}
+        frequent: list[Any] = [*subscriptions, *guards, *timers]
+        by_address = {each.handle.pointer: each for each in frequent}
         ready = wait_set.get_ready_entities
 
         with ExitStack() as in_use:
@@ -120,6 +122,13 @@ class StreamExecutor(SingleThreadedExecutor):
                     if timer.handle.is_timer_ready():  # a callback may have reset or cancelled it
                         timer.handle.call_timer()
                         timer.callback()
+
+
+def resolve(future: Future, result: Any, node: Node) -> None:
+    """Give a service of `node` the result that it awaits, and have it go on."""
+    future.set_result(result)
+    if node.executor is not None:
+        node.executor.wake()
 
 
 def take_one(subscription: Subscription) -> bool:

@@ -37,4 +37,4 @@ def test_the_learners_file_has_a_valid_example_of_every_setting():
     uncommented = re.sub(r"# (\w+: [\d\[])", r"\1", (CONFIG / "learner.yaml").read_text())
     table = declared(learner_parameters)
     values = {key: table[key].checked(v) for key, v in given(uncommented, "eddpc_learner").items()}
-    assert learner_parameters.law_settings(values).ceiling == 10
+    assert learner_parameters.law_settings(values | {"position": True}).ceiling == 10

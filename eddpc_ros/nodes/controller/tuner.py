@@ -19,6 +19,7 @@ from eddpc_ros.law.law import Law
 from eddpc_ros.law.schema import read_section
 from eddpc_ros.nodes.controller.law_gate import Controller
 from eddpc_ros.nodes.controller.law_intake import LawIntake
+from eddpc_ros.nodes.executor import resolve
 from eddpc_ros.nodes.learning_job import LONGEST_LINK_DELAY, LearningJob, Provenance, Request
 from eddpc_ros.supervision.supervisor import Supervisor
 from eddpc_ros.supervision.tuning import TuneStage, Tuning
@@ -128,8 +129,7 @@ class Tuner:
             self._node.get_logger().info(outcome)
         else:
             self._node.get_logger().warning(outcome)
-        self._answer.set_result((succeeded, outcome))
-        self._node.executor.wake()  # for the request that awaits it
+        resolve(self._answer, (succeeded, outcome), self._node)
         self._on_change()
 
 

@@ -16,6 +16,7 @@ from std_srvs.srv import Trigger
 from eddpc_ros.nodes import qos, topics
 from eddpc_ros.nodes.declare import declare
 from eddpc_ros.nodes.diagnostics import ERROR, OK, WARN, Diagnostics, Health
+from eddpc_ros.nodes.executor import resolve
 from eddpc_ros.nodes.learner.parameters import PARAMETERS, law_settings
 from eddpc_ros.nodes.learner.recording import Recording
 from eddpc_ros.nodes.learner.schedule import Schedule
@@ -110,8 +111,7 @@ class LearnerNode(Node):
             self._laws += 1
             self.get_logger().info(f"{outcome.message}; published on {self._law.topic_name}")
         self._diagnostics.publish()
-        self._result.set_result(outcome)
-        self.executor.wake()  # for the request that awaits it
+        resolve(self._result, outcome, self)
         if self.settings.log and not self._laws:
             raise SystemExit(outcome.exit_status)
 
