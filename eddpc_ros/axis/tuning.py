@@ -48,7 +48,7 @@ _CANDIDATES = (
     *((1.0, share) for share in (1.0, 0.92, 0.85, 0.77, 0.69)),
     *((0.95**step, 0.69 * 0.96**step) for step in range(1, 24)),
 )
-_STIFFER = tuple((1.05**step, 1.05**step) for step in range(14, 0, -1))
+_STIFFER = tuple((1.06**step, 1.06**step) for step in range(17, 0, -1))
 _TIME_SCALES = tuple(0.92**step for step in range(2, 24))
 
 

@@ -219,3 +219,10 @@ def test_a_shift_of_the_origin_moves_nothing():
     flight.controller.shift(7.0)
     flown = flight.fly(2, 9.0, sensor=lambda t, z, vz: (z + 7.0, vz))
     assert np.abs(flown.z - 2.0).max() < 0.01
+
+
+def test_an_altitude_that_wanders_by_metres_fails_the_verdict():
+    (check,) = check_drift(
+        true_law(OUTDOORS), replace(true_predictor(OUTDOORS), altitude_drift=4.0)
+    )
+    assert (check.status, "barometer" in check.advice) == ("fail", True)

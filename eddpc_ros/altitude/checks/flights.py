@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from operator import attrgetter
@@ -55,11 +56,12 @@ def predicted_flights(law: Law, nominal: AxisModel, resamples: Sequence[AxisMode
     controller, legs = AltitudeController(law, allow_unchecked=True), legs_for(law)
     period, traces = controller.sample_time, []
     for seed, predictor in enumerate([nominal, *dict.fromkeys(extremes)]):
-        traces.append(_fly(controller, PredictedPlant(predictor, period, seed), legs))
+        traces.append(_fly(controller, PredictedPlant(_steady(predictor), period, seed), legs))
     return traces
 
 
 def check_flights(spec: ControllerSpec, traces: Sequence[Trace]) -> Check:
+    """Whether each of `predicted_flights` keeps the limits, and the worst figures among them."""
     flights = [measure(trace) for trace in traces]
     speed_limited = GUIDANCE[spec.method].keeps_limits
     broken = [flight.broken_limits(spec.envelope, speed_limited) for flight in flights]
@@ -75,7 +77,7 @@ def check_flights(spec: ControllerSpec, traces: Sequence[Trace]) -> Check:
     else:
         finding = (
             f"{len(flights)} flights keep the limits, at worst with {figures['overshoot']:.2f} m "
-            f"of overshoot and a touchdown at {figures['touchdown_speed']:.2f} m/s"
+            f"of overshoot and a touchdown at {figures['touchdown_speed']:.2f} m/s before any drift"
         )
     return Check(
         "flights",
@@ -102,7 +104,7 @@ def check_mass(law: Law, nominal: AxisModel, resamples: Sequence[AxisModel]) -> 
     for payload, gain in ((-MASS_ERROR, max(gains)), (max(heavier, 0.0), min(gains))):
         predictor = replace(slowest, gain=gain, hover=nominal.hover, drag=drag)
         legs = [replace(leg, payload=payload) for leg in from_the_top]
-        flown = measure(_fly(controller, PredictedPlant(predictor, period), legs))
+        flown = measure(_fly(controller, PredictedPlant(_steady(predictor), period), legs))
         if accident := flown.accident(envelope.touchdown_speed + HARD_LANDING):
             accidents.append(f"with {payload:+.0%} mass the vehicle {accident}")
     return Check(
@@ -116,7 +118,7 @@ def check_mass(law: Law, nominal: AxisModel, resamples: Sequence[AxisModel]) -> 
 
 
 def check_drift(law: Law, nominal: AxisModel) -> tuple[Check, ...]:
-    """Land on an estimate that has drifted as such estimates do. No check if it does not drift."""
+    """Fly on the estimate's slow errors, and land after a long drift. Empty if it has none."""
     if not wanders(nominal):
         return ()
     controller = AltitudeController(law, allow_unchecked=True)
@@ -126,22 +128,34 @@ def check_drift(law: Law, nominal: AxisModel) -> tuple[Check, ...]:
     speed_error = DRIFT_DEVIATIONS * nominal.speed_drift
     # Reading high, it meets the ground early; reading a rise, it sinks faster than it knows.
     plant = PredictedPlant(nominal, controller.sample_time, landing_error=(LONG_DRIFT, speed_error))
-    touchdown = measure(_fly(controller, plant, legs)).touchdown_speed
+    flown = measure(_fly(controller, plant, legs))
+    touchdown, accident = flown.touchdown_speed, flown.accident(crash_speed=math.inf)
     soft = touchdown <= speed_limit(envelope.touchdown_speed)
     advice = f"Leave flare_height unset, or make it {LONG_DRIFT + 0.5:g} m or more."
     if envelope.flare_height > LONG_DRIFT:
         advice = "Lower touchdown_speed, or land with a rangefinder."
+    finding = (
+        f"it holds the reading to {flown.error:.2f} m, and with the altitude {LONG_DRIFT:g} m and "
+        f"the speed {speed_error:.2f} m/s too high it touches down at {touchdown:.2f} m/s"
+    )
+    if accident:
+        finding = f"on an altitude that wanders by {nominal.altitude_drift:.1f} m, it {accident}"
+        advice = "Shield the barometer from wind and light, or use a better source of height."
     check = Check(
         "drift",
-        "pass" if soft else "warn",
+        "fail" if accident else "pass" if soft else "warn",
         "sampled test",
-        "the whole controller, landing on an estimate that has drifted",
-        f"with the altitude {LONG_DRIFT:g} m and the speed {speed_error:.2f} m/s too high, "
-        f"it touches down at {touchdown:.2f} m/s",
-        "" if soft else advice,
-        {"touchdown_speed": touchdown},
+        "the whole controller, on an estimate that wanders and drifts",
+        finding,
+        advice if accident or not soft else "",
+        {"touchdown_speed": touchdown, "error": flown.error},
     )
     return (check,)
+
+
+def _steady(model: AxisModel) -> AxisModel:
+    """No law can hold an altitude more still than its reading, so drift is judged apart."""
+    return replace(model, altitude_drift=0.0, speed_drift=0.0, drift_time=0.0)
 
 
 def _fly(controller: AltitudeController, plant: PredictedPlant, legs: Sequence[Leg]) -> Trace:

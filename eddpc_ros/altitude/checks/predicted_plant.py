@@ -24,6 +24,7 @@ class PredictedPlant:
         sample_time: Seconds between commands.
         seed: Of the noise and the drift.
         landing_error: By how much altitude (m) and speed (m/s) read too high in a landing.
+            The first adds to the drift, and the second takes its place.
 
     Attributes:
         z, vz: The true altitude and speed.
@@ -66,9 +67,10 @@ class PredictedPlant:
         too_high, too_fast = self._landing_error
         drift = self._altitude_drift + self._onset * too_high
         self.drifts.append(drift)
+        speed_error = self._speed_drift + self._onset * (too_fast - self._speed_drift)
         return (
             gauss(self.z + drift, model.altitude_noise),
-            gauss(self.vz + self._speed_drift + self._onset * too_fast, model.speed_noise),
+            gauss(self.vz + speed_error, model.speed_noise),
             1.0,
         )
 
