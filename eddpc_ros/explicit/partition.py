@@ -88,10 +88,9 @@ def label_maps(maps: Array) -> Indices:
 
 
 def merge_regions(
-    critical: Sequence[CriticalRegion], moves: Indices, tolerance: float, budget: Budget
+    partition: Partition, critical: Sequence[CriticalRegion], moves: Indices, budget: Budget
 ) -> Partition:
-    """Merge until no two regions with the same label in `moves` have a convex union."""
-    partition = Partition.of([region.facets for region in critical], tolerance)
+    """Merge the `critical` regions until no two with one label in `moves` have a convex union."""
     points = _inner_points(critical)
     changed = np.ones(len(critical), bool)
     while True:

@@ -32,6 +32,13 @@ def extreme_points(
     return values, points
 
 
+def largest_values(table: Array, members: Indices, maps: Array) -> Array:
+    """The largest value of each affine map [a, c] over its polytope; inf if none is found."""
+    lengths = np.linalg.norm(maps[:, :-1], axis=1) + np.finfo(float).tiny
+    reach, _ = extreme_points(table, members, maps[:, :-1] / lengths[:, None])
+    return np.where(np.isfinite(reach), reach * lengths + maps[:, -1], np.inf)
+
+
 def inner_balls(table: Array, members: Indices, smallest: float) -> tuple[Array, Array]:
     """The radius (-inf if below `smallest`) and centre of the largest ball in each polytope."""
     radii, centres = np.empty(len(members)), np.empty((len(members), table.shape[1] - 1))

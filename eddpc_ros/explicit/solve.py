@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -12,15 +14,14 @@ from eddpc_ros.explicit.active_sets import ActiveSet
 from eddpc_ros.explicit.budget import Budget
 from eddpc_ros.explicit.check import disagreements, sample_points
 from eddpc_ros.explicit.online import solve_at
-from eddpc_ros.explicit.partition import label_maps, merge_regions
+from eddpc_ros.explicit.partition import Partition, label_maps, merge_regions
 from eddpc_ros.explicit.polytopes import NONE
 from eddpc_ros.explicit.qp import LeastDistance, ParametricQP
 from eddpc_ros.explicit.search_tree import build_tree
-from eddpc_ros.explicit.slivers import NO_WIDTH, Sliver, find_slivers
+from eddpc_ros.explicit.slivers import Sliver, find_slivers
 from eddpc_ros.explicit.walk import CriticalRegion, Walk
 from eddpc_ros.law.law import Law
 from eddpc_ros.law.region import TOLERANCE, Region
-from eddpc_ros.law.tree import OUTSIDE, Tree, leaf
 
 MAX_REGIONS = 20_000
 MAX_SECONDS = 120.0
@@ -115,48 +116,29 @@ def _assemble(
     tolerance: float,
     budget: Budget,
 ) -> tuple[Law, list[Sliver]]:
+    partition = Partition.of([region.facets for region in critical], tolerance)
     solutions = np.array([region.solution for region in critical])
+    centres = np.array([region.centre for region in critical])
+    radii = np.array([region.radius for region in critical])
+    slivers = find_slivers(partition, problem.output(qp.first_move, solutions), centres, radii)
+    for sliver in slivers:
+        solutions[sliver.region] = solutions[sliver.host]
     moves = problem.output(qp.first_move, solutions)
     loops = problem.output(qp.next_state, solutions)
-    partition = merge_regions(critical, label_maps(moves), tolerance, budget)
-    radii = np.array([region.radius for region in critical])
-    widest = [max(parts, key=radii.__getitem__) for parts in partition.parts]
-    centres = np.array([critical[part].centre for part in widest])
-    slivers = find_slivers(partition, moves[widest], centres, radii[widest])
+    partition = merge_regions(partition, critical, label_maps(moves), budget)
 
-    # The tree is built on the exact partition. Only then do slivers give way to their hosts.
-    parts, standing_in = list(partition.parts), np.arange(len(widest))
     real = partition.facets != NONE
-    overhangs = np.zeros(real.shape)
-    for sliver in slivers:
-        parts[sliver.region] = parts[sliver.host]
-        if sliver.overhang is not None:
-            standing_in[sliver.region] = sliver.host
-            own = sliver.host, real[sliver.host]
-            overhangs[own] = np.maximum(overhangs[own], sliver.overhang)
-    kept, numbers = np.unique(standing_in, return_inverse=True)
-
-    rows = partition.planes[partition.facets[real]]
-    rows[:, -1] += overhangs[real]
-    facets = np.split(problem.planes_in_state(rows), np.cumsum(real.sum(axis=1)))
+    rows = problem.planes_in_state(partition.planes[partition.facets[real]])
+    ends = pairwise([0, *np.cumsum(real.sum(axis=1)).tolist()])
     gains, offsets = problem.affine_in_state(moves)
     A, f = problem.affine_in_state(loops)
     loop_labels = label_maps(loops).tolist()
     regions = []
-    for index in kept.tolist():
-        wide = [part for part in parts[index] if radii[part] >= NO_WIDTH] or parts[index]
-        distinct = {loop_labels[part]: part for part in wide}.values()
+    for parts, (start, end) in zip(partition.parts, ends, strict=True):
+        distinct = {loop_labels[part]: part for part in parts}.values()
         closed_loops = tuple((A[part], f[part]) for part in distinct)
-        H, k, first = facets[index][:, :-1], facets[index][:, -1], parts[index][0]
-        regions.append(Region(H, k, gains[first], offsets[first], closed_loops))
-    tree = _renumbered(build_tree(partition, budget), numbers, problem)
+        H, k = rows[start:end, :-1], rows[start:end, -1]
+        regions.append(Region(H, k, gains[parts[0]], offsets[parts[0]], closed_loops))
+    tree = build_tree(partition, budget)
+    tree = replace(tree, planes=problem.planes_in_state(tree.planes))
     return Law(regions, qp.lower, qp.upper, tree=tree), slivers
-
-
-def _renumbered(tree: Tree, numbers: np.ndarray, problem: LeastDistance) -> Tree:
-    """The tree over the law's states, ending in region `numbers[i]` where it ended in region i."""
-    links = np.append(tree.nodes[:, 1:], tree.root)
-    ends = links < OUTSIDE
-    links[ends] = leaf(numbers[leaf(links[ends])])
-    nodes = np.column_stack([tree.nodes[:, 0], links[:-1].reshape(-1, 2)])
-    return Tree(problem.planes_in_state(tree.planes), nodes, int(links[-1]))

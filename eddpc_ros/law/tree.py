@@ -8,7 +8,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,12 +18,11 @@ from eddpc_ros.law.region import Region, widen
 
 Indices = NDArray[np.int64]
 
-_Code = TypeVar("_Code", int, Indices)
 
 OUTSIDE = -1
 
 
-def leaf(code: _Code) -> _Code:
+def leaf(code: int) -> int:
     """The link that ends in region `code`, and the region in which the link `code` ends."""
     return -2 - code
 

@@ -172,6 +172,41 @@ def test_a_general_law_gives_the_same_answers_and_the_same_refusals(tmp_path, li
             assert region == -1
 
 
+MOVES = """
+int main(void) {
+    double a[4];
+    while (scanf("%lf %lf %lf %lf", a, a + 1, a + 2, a + 3) == 4) {
+        eddpc_real x[4], u = 99, by_region = 99;
+        int j, region, status;
+        for (j = 0; j < 4; ++j) x[j] = (eddpc_real)a[j];
+        region = eddpc_law(x, &by_region);
+        status = eddpc_move(x, &u);
+        printf("%d %.17g %d %.17g\\n", status, (double)u, region, (double)by_region);
+    }
+    return 0;
+}
+"""
+
+
+@pytest.mark.parametrize(("precision", "tolerance"), [("double", 1e-9), ("float", 1e-3)])
+def test_the_move_is_the_law_at_the_nearest_state_of_its_domain(tmp_path, precision, tolerance):
+    law = true_law()
+    states = np.random.default_rng(0).uniform(1.1 * law.lower, 1.1 * law.upper, (3000, 4))
+    rounded = law.upper * (1 + (1e-12 if precision == "double" else 2e-7))
+    states = np.vstack([states, [math.inf, 0, -math.inf, 1], rounded])
+    text = run_c(tmp_path, to_c(law, precision=precision), MOVES, [*states, (0, 0, math.nan, 1)])
+    *found, at_nan = np.loadtxt(text.splitlines())
+    statuses, moves, regions, by_region = np.transpose(found)
+    expected = np.array([law(x.clip(law.lower, law.upper))[0] for x in states])
+    inside = np.all((law.lower <= states) & (states <= law.upper), axis=1)
+    inside[-1] = True
+    assert not statuses.any()
+    assert np.array_equal(regions >= 0, inside)
+    np.testing.assert_allclose(moves, expected, atol=tolerance)
+    np.testing.assert_allclose(by_region[inside], expected[inside], atol=tolerance)
+    assert at_nan.tolist() == [-1, 99, -1, 99]
+
+
 def test_a_vehicles_name_stays_text(tmp_path):
     name = '"; */ ??/\n#error \\ ${name} é1'
     altitude = dict(sim_law().metadata["altitude"])
