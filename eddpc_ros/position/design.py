@@ -22,6 +22,8 @@ BANDWIDTH = 3.2  # rad/s at briskness 1; an attitude answers several times later
 OBSERVER_BANDWIDTH = 4.0  # rad/s at briskness 1
 CHATTER = 0.11  # m/s² at rest on each axis, which is 0.9° of tilt in all
 CHATTER_PER_NOISE = 3.5  # 1/s; with a poor speed sensor, holding still is worth more chatter
+CHATTER_PER_DRIFT = 2.0  # 1/s; following a wandering estimate takes a slow tilt, which is no harm
+MOST_CHATTER = 0.35  # m/s², for any drift
 MOVES = 2  # a third changes the law by little, and doubles its regions
 FORM_ERROR = 0.01  # s of latency; an attitude loop is of a higher order than its model
 
@@ -59,11 +61,12 @@ def design_position(
     altitude = ControllerSpec.of(vertical)
     sample_time, link_delay = altitude.sample_time, altitude.link_delay
     model = replace(predictor, delay=predictor.delay + link_delay)
+    drift = model.speed_drift + model.altitude_drift  # the second is closed in about a second
     demands = Demands(
         briskness=settings.briskness,
         bandwidth=BANDWIDTH,
         observer_bandwidth=OBSERVER_BANDWIDTH,
-        chatter=CHATTER,
+        chatter=min(CHATTER + CHATTER_PER_DRIFT * drift, MOST_CHATTER),
         chatter_per_noise=CHATTER_PER_NOISE,
         moves=MOVES,
     )

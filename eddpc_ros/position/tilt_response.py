@@ -72,7 +72,4 @@ def _series(segment: Segment, motion: Horizontal, sample_time: float) -> list[Se
     more_speed = np.vstack([np.zeros(2), np.cumsum(by_climb, axis=0)])
     further = sample_time * (np.cumsum(more_speed, axis=0) - 0.5 * more_speed)
     position, velocity = motion.position - further, motion.velocity - more_speed
-    return [
-        Series(position[:, axis], velocity[:, axis], motion.command[:, axis], None, lean[:, axis])
-        for axis in (0, 1)
-    ]
+    return [Series(position[:, i], velocity[:, i], motion.command[:, i]) for i in (0, 1)]
