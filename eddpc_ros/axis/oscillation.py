@@ -88,7 +88,9 @@ class OscillationMonitor:
         ratio = VIOLENT_IRREGULARITY if violent else IRREGULARITY
         regular = self._length / ratio <= age <= self._length * ratio
         undamped = self._peak >= DECAY * wave_ago
-        weight = 2 if violent else 1
-        self.swings = self.swings + weight if regular and undamped else 1
+        if regular and undamped:
+            self.swings += 2 if violent else 1
+        elif not (violent and self.swings):  # one odd swing does not clear a violent oscillation
+            self.swings = 1
         self._length, self._peaks = age, (self._peak, last)
         self._side, self._age, self._peak = -self._side, 0.0, 0.0

@@ -40,7 +40,7 @@ FALLBACK_DELAY = 0.08  # s
 FALLBACK_MARGINS = (1.25, 0.04)  # gain, and delay in s
 SWING_DEVIATIONS = 4.0  # of the smoothed innovation's noise make a swing
 SWING_ACCELERATION = 0.55  # m/s² unexplained make a swing too; gusts mostly stay below it
-SWING_RANGE = (0.08, 0.2)  # m/s; the innovation for that, at least and at most
+SWING_RANGE = (0.06, 0.2)  # m/s; the innovation for that, at least and at most
 
 # Shares of the law's and of the observer's bandwidth, briskest first. The observer slows first,
 # since that costs least. Stiffer ones are tried only where the delay is known.
