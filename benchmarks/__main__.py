@@ -16,6 +16,7 @@ BENCHMARKS = (
     "exported_c",
     "explicit_solution",
     "ros_process",
+    "link_load",
     "learn_command",
     "long_logs",
 )

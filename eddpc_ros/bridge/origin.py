@@ -111,4 +111,4 @@ class Origin:
     def local(self, position: Vector) -> Vector:
         """An estimated position, counted from this origin. Down is NaN without a ground."""
         ground = math.nan if self.ground is None else self.ground
-        return position[0] - self._north, position[1] - self._east, position[2] - ground
+        return position[0] - self._north, position[1] - self._east, -(ground - position[2])

@@ -35,7 +35,7 @@ def summary(bridge: Bridge, now: float) -> tuple[Level, str]:
         or readiness.closed_failsafe(vehicle, now)
         or _slow_link(bridge, connection)
     )
-    if caution:
+    if caution and connection.uplink.has_settled:
         return "warn", f"{line}; {caution}"
     return "warn" if handover.alarming else "ok", line
 

@@ -128,6 +128,11 @@ class Uplink:
         return self.rates.get("LOCAL_POSITION_NED", 0.0)
 
     @property
+    def has_settled(self) -> bool:
+        """Whether the streams have had time to start, so that their rates mean something."""
+        return len(self._received) > RATE_WINDOW / PING_PERIOD
+
+    @property
     def starved(self) -> bool:
         """Whether the state comes, but much slower than it was asked for."""
         return 0 < self.state_rate < STARVED * self._streams["LOCAL_POSITION_NED"].wanted

@@ -1,181 +1,73 @@
-"""The whole way on real firmware in software-in-the-loop. See docs/deploying.md.
+"""Flights on real firmware in software-in-the-loop. docs/deploying.md says how to run them.
 
-Run it with `-s --autopilot 14540,14550` for the figures. The flight is kept as flight.csv in the
-test's temporary folder.
+Each test begins and ends on the ground, so they can be run alone or in a row. With `-s` they print
+their figures, and where they have saved the flight.
 """
 
-import random
+import math
 import signal
 import time
+from contextlib import ExitStack
 
 import numpy as np
 import pytest
 
 from support.ros import Ros  # isort: skip  (skips this module without ROS)
 
-from diagnostic_msgs.msg import DiagnosticArray
-from geometry_msgs.msg import WrenchStamped
-from nav_msgs.msg import Odometry
-from std_msgs.msg import Float64
-from std_srvs.srv import SetBool, Trigger
+from geometry_msgs.msg import Transform, Twist
+from support.firmware_flight import Flight
 from support.ground_station import Cable, GroundStation
+from support.sim_laws import sim_law
+from trajectory_msgs.msg import MultiDOFJointTrajectory, MultiDOFJointTrajectoryPoint
 
-from eddpc_ros.frames import odometry_state, stamp_ns
 from eddpc_ros.nodes import qos
 
-# What docs/deploying.md recommends.
-FIRST_FLIGHT = {"briskness": 0.6, "flare_height": 1.2}
-SETUP = {
-    "PX4": {"COM_OBL_RC_ACT": 5, "COM_OF_LOSS_T": 0.3},
-    "ArduCopter": {"GUID_OPTIONS": 8, "GUID_TIMEOUT": 0.3},
-}
+pytestmark = pytest.mark.timeout(900)
+
+EIGHT_RADIUS, EIGHT_SECONDS = 1.5, 20.0
+HOLD_SECONDS = 60.0
 
 
-class Flight:
-    """The three nodes, a pilot and a cable to cut. Heights are the estimate's unless `true`."""
-
-    def __init__(self, ros, cable, pilot):
-        self.ros, self.cable, self.pilot = ros, cable, pilot
-        self.law = ros.directory / "law.json"
-        self.figures, self.message, self.states, self.misses = {}, "", [], []
-        ros.start("mavlink", connection=f"udpin:127.0.0.1:{cable.bridge_port}")
-        ros.start("learner", law_file=self.law, **FIRST_FLIGHT)
-        self.controller = ros.start("controller")
-        self.commands = ros.listen(WrenchStamped, "thrust")
-        self.pilot_commands = ros.listen(WrenchStamped, "pilot/thrust")
-        ros.node.create_subscription(Odometry, "odom", self._on_odometry, qos.RECORD)
-        ros.node.create_subscription(DiagnosticArray, "/diagnostics", self._on_report, qos.RECORD)
-        self._setpoint = ros.publisher(Float64, "altitude_setpoint", qos.ORDERS)
-
-    def _on_odometry(self, message):
-        true = self.pilot.truth[-1][1:] if self.pilot.truth else (0.0, 0.0)
-        self.states.append((stamp_ns(message), *odometry_state(message)[:2], *true))
-
-    def _on_report(self, report):
-        if (status := report.status[0]).name == "eddpc_mavlink":
-            self.figures, self.message = {v.key: v.value for v in status.values}, status.message
-
-    @property
-    def z(self):
-        return self.states[-1][1]
-
-    def watch(self, seconds):
-        """Seconds, height and true height over the time to come."""
-        first = len(self.states)
-        self.ros.spin_for(seconds)
-        stamps, z, _, true_z, _ = np.array(self.states[first:]).T
-        return (stamps - stamps[0]) / 1e9, z, true_z
-
-    def insist(self, action, done, what):
-        deadline = time.monotonic() + 180
-        while not done():
-            assert time.monotonic() < deadline, f"waited in vain for {what}: {self.message}"
-            action()
-            self.ros.spin_for(1)
-
-    def await_stage(self, stage):
-        self.ros.spin_until(lambda: self.figures["stage"] == stage, stage, timeout=10)
-
-    def order(self, service, data=None):
-        kind, request = (Trigger, {}) if data is None else (SetBool, {"data": data})
-        answer = self.ros.call(kind, service, **request)
-        assert answer.success, answer.message
-        return answer.message
-
-    def engage(self):
-        first = len(self.commands)
-        self.ros.spin_until(lambda: len(self.commands) > first + 25, "the controller's commands")
-        self.order("eddpc_mavlink/engage", True)
-        self.await_stage("engaged")
-
-    def fly_to(self, altitude):
-        self._setpoint.publish(Float64(data=altitude))
-
-    def report(self, name, value, unit, limit):
-        """A figure past its limit fails the test, but only after the flight."""
-        print(f"{name}: {value:.2f} {unit}")
-        if not value < limit:
-            self.misses.append(f"{name}: {value:.3f} {unit}, limit {limit}")
-
-    def save(self):
-        commands = (self.commands, self.pilot_commands)
-        sent, own = ({stamp_ns(m): m.wrench.force.z for m in each} for each in commands)
-        rows = [
-            (
-                (ns - self.states[0][0]) / 1e9,
-                z,
-                vz,
-                own.get(ns, sent.get(ns, np.nan)),
-                ns in own,
-                *true,
-            )
-            for ns, z, vz, *true in self.states
-        ]
-        header = "t,z,vz,throttle,autopilot_flies,true_z,true_vz"
-        np.savetxt(self.ros.directory / "flight.csv", rows, "%.4f", ",", header=header, comments="")
+@pytest.fixture(scope="module")
+def laws(tmp_path_factory):
+    return tmp_path_factory.mktemp("laws")
 
 
-def prepare(flight):
-    pilot = flight.pilot
-    flight.ros.spin_until(lambda: "HEARTBEAT" in pilot.latest and flight.states, "odom", 180)
-    flight.insist(pilot.ask_for_truth, lambda: pilot.truth, "a simulator's true state")
-    for name, value in SETUP[flight.figures["autopilot"]].items():
-        flight.insist(
-            lambda name=name, value=value: pilot.set_parameter(name, value),
-            lambda name=name, value=value: flight.figures.get(name) in (f"{value}", f"{value}.0"),
-            name,
-        )
-    flight.insist(
-        lambda: (pilot.select_altitude_mode(), pilot.arm()), lambda: pilot.armed, "arming"
-    )
+@pytest.fixture
+def fly(request, tmp_path, laws):
+    """Starts the nodes, and afterwards saves the flight."""
+    if not (ports := request.config.getoption("--autopilot")):
+        pytest.skip("needs a simulated autopilot that is running, and --autopilot 14540,14550")
+    bridge_port, station_port = map(int, ports.split(","))
+    with ExitStack() as stack:
+
+        def start(law=None, **options):
+            parts = (Ros(tmp_path), Cable(bridge_port), GroundStation(station_port))
+            law = law or laws / ("position.json" if options.get("position") else "altitude.json")
+            flight = Flight(*map(stack.enter_context, parts), law, **options)
+            stack.callback(flight.save, tmp_path / "flight.csv")
+            return flight
+
+        yield start
 
 
-def record_and_learn(flight):
-    """Twenty seconds of the throttle stick going up and down, in the autopilot's altitude mode."""
-    pilot, chance = flight.pilot, random.Random(0)
-    flight.ros.spin_for(2)
-    pilot.stick = 0.9
-    flight.ros.spin_until(lambda: flight.z > 3, "the pilot's take-off")
-    end = time.monotonic() + 20
-    while time.monotonic() < end:
-        pilot.stick = 0.9 if flight.z < 3 or (pilot.stick < 0.5 and flight.z < 6) else 0.1
-        flight.ros.spin_for(chance.uniform(0.7, 1.8))
-    pilot.stick = 0.5
-    flight.ros.spin_for(2)
-    print(flight.order("eddpc_learner/learn"))
-
-
-def take_over_and_climb(flight):
-    flight.order("eddpc_controller/enable", True)
-    flight.engage()
-    start = flight.z
-    _, z, _ = flight.watch(8)
-    flight.report("take-over, largest change of height", np.abs(z - start).max(), "m", 0.5)
-    flight.fly_to(start + 2)
-    t, z, _ = flight.watch(10)
-    error = z - start - 2
-    flight.report("2 m climb, to 90 %", t[error > -0.2].min(initial=np.inf), "s", 5)
-    flight.report("2 m climb, overshoot", error.max(), "m", 0.4)
-    flight.report("hold, RMS error", np.sqrt(np.mean(error[t > 5] ** 2)), "m", 0.15)
-    flight.report("link, round trip", float(flight.figures["round trip (ms)"]), "ms", 100)
-
-
-def yield_to_the_pilot(flight):
-    assert flight.figures["stage"] == "engaged", flight.message
-    began = time.monotonic()
-    flight.pilot.select_altitude_mode()
+def test_on_the_ground_it_hears_the_sticks_engages_arms_and_stays(fly, tmp_path):
+    sim_law(in_throttle=True).save(tmp_path / "law.json")  # of another vehicle: it only idles
+    flight = fly(tmp_path / "law.json", sticks=True)
+    flight.set_up()
+    flight.ros.spin_until(lambda: flight.figures["sticks heard"] == "True", "the sticks")
+    flight.arm_on_the_law()
+    flight.require_engaged()
+    flight.order("eddpc_mavlink/arm", False)
     flight.await_stage("standby")
-    flight.report("pilot's switch, seen after", time.monotonic() - began, "s", 0.5)
-    flight.ros.spin_for(3)
-    assert (flight.figures["stage"], flight.figures["autopilot mode"]) == ("standby", "altitude")
 
 
 def interrupt_a_climb(flight, name, interrupt):
     flight.engage()
-    flight.ros.spin_for(2)
+    flight.watch(2, name)
     flight.fly_to(flight.z + 2)
-    flight.ros.spin_until(lambda: flight.states[-1][2] > 0.5, "the climb")
-    assert flight.figures["stage"] == "engaged", flight.message
+    flight.ros.spin_until(lambda: flight.now.vz > 0.5, "the climb")
+    flight.require_engaged()
     first, start = len(flight.pilot.truth), flight.pilot.z
     interrupt()
     flight.ros.spin_for(12)
@@ -189,7 +81,7 @@ def interrupt_a_climb(flight, name, interrupt):
 def lose_the_controller(flight):
     interrupt_a_climb(flight, "controller killed", lambda: flight.controller.stop(signal.SIGKILL))
     assert (flight.figures["stage"], flight.figures["autopilot mode"]) == ("standby", "hold")
-    flight.controller = flight.ros.start("controller", law_file=flight.law, enabled=True)
+    flight.controller = flight.ros.start("controller", law_file=flight.law)
 
 
 def lose_the_link(flight):
@@ -203,53 +95,190 @@ def lose_the_link(flight):
     flight.ros.spin_for(2)
 
 
-def land(flight):
+def test_hand_backs_to_the_pilot_and_after_losing_the_controller_and_the_link(fly):
+    flight = fly()
+    flight.hover_with_a_law()
+    flight.take_over(8)
+    flight.climb(2, "2 m climb")
+    flight.yield_to_the_pilot()
+    lose_the_controller(flight)
+    lose_the_link(flight)
+    flight.land()
+    flight.take_off(2.0, seconds=10)
+    flight.land()
+    assert flight.misses == []
+
+
+def test_tuning_completes_and_the_new_law_flies(fly):
+    flight = fly()
+    flight.hover_with_a_law()
+    flight.take_over()
+    flight.phase, old, began = "tuning", flight.controller_figures["law checksum"], time.monotonic()
+    start, first = flight.z, len(flight.states)
+    print(flight.order("eddpc_controller/tune"))
+    flight.report("tuning", time.monotonic() - began, "s")
+    excursion = max(abs(state.z - start) for state in flight.states[first:])
+    flight.report("tuning, largest change of height", excursion, "m", 1)
+    flight.climb(2, "2 m climb on the tuned law")
+    assert flight.controller_figures["law checksum"] != old
+    flight.land()
+    assert flight.misses == []
+
+
+def test_a_link_delayed_by_120_ms_is_survived(fly):
+    flight = fly()
+    flight.hover_with_a_law()
+    flight.take_over()
+    start, flight.cable.delay = flight.z, 0.06  # each way
+    held = flight.watch(8, "delayed")
+    flight.report("delayed, largest change of height", np.abs(held.z - start).max(), "m", 0.5)
+    assert float(flight.figures["round trip (ms)"]) >= 120
+    flight.fly_to(start + 1)  # a step stirs up an oscillation that a calm hover may hide
+    track = flight.watch(12, "delayed climb")
+    flight.require_engaged()
+    late = track.stamp > 8
+    flight.report("delayed, RMS speed at the end", np.std(track.true_vz[late]), "m/s", 0.3)
+    flight.report("delayed, error at the end", abs(track.z[late].mean() - start - 1), "m", 0.2)
+    print(f"on the gentler law: {flight.controller_figures['detuned']}")
+    flight.land(limit=1.0)
+    assert flight.misses == []
+
+
+def test_ten_landings_in_a_row_are_soft(fly):
+    flight = fly()
+    flight.hover_with_a_law()
+    flight.take_over()
+    flight.land()
+    for _ in range(9):
+        flight.take_off(3.0, seconds=6)
+        flight.land()
+    assert flight.misses == []
+
+
+def test_the_sticks_steer_while_the_law_holds_the_height(fly):
+    flight = fly(sticks=True)
     pilot = flight.pilot
-    flight.order("eddpc_controller/land")
-    flight.ros.spin_until(lambda: pilot.z < 0.03, "the touchdown")
-    touched = time.monotonic()
-    assert flight.figures["stage"] == "engaged", flight.message
-    flight.report(
-        "touchdown, true speed", max(-vz for _, z, vz in pilot.truth[-25:] if z < 0.15), "m/s", 1
-    )
-    print(f"touchdown, estimated height: {flight.z:.2f} m")
-    flight.ros.spin_until(lambda: not pilot.armed, "disarming", 30)
-    flight.report("touchdown to disarming", time.monotonic() - touched, "s", 15)
-    assert max(z for t, z, _ in pilot.truth if t > touched) < 0.15, "it hopped"
+    flight.hover_with_a_law()
+    flight.take_over()
+    height, errors = flight.z, []
+    for stick, bearing in (("pitch", 0.0), ("roll", -math.pi / 2)):
+        for deflection in (0.5, -0.5):
+            before = flight.now
+            setattr(pilot, stick, deflection)
+            errors += list(flight.watch(2, f"{stick} stick").z - height)
+            after, direction = flight.now, before.yaw + bearing
+            gained = (after.vx - before.vx, after.vy - before.vy)
+            along = np.dot(gained, (math.cos(direction), math.sin(direction)))
+            assert along * np.sign(deflection) > 0.7, f"the {stick} stick does not steer"
+        setattr(pilot, stick, 0.0)
+    before, pilot.yaw = flight.now.yaw, 0.5
+    errors += list(flight.watch(2, "yaw stick").z - height)
+    pilot.yaw = 0.0
+    errors += list(flight.watch(2, "yaw stick").z - height)
+    turn = math.remainder(flight.now.yaw - before, math.tau)
+    assert turn == pytest.approx(-0.95, abs=0.3), "half stick for 2 s, clockwise"
+    flight.report("steering, largest change of height", np.abs(errors).max(), "m", 0.4)
 
-
-def take_off(flight):
-    flight.pilot.stick = 0.0
-    flight.await_stage("standby")
-    flight.ros.spin_for(3)
+    pilot.stick = 1.0
+    flight.watch(2, "throttle stick")
+    pilot.stick = 0.5
+    track = flight.watch(5, "throttle stick")
+    assert flight.z - height == pytest.approx(2, abs=0.6), "full stick for 2 s"
+    flight.report("centred throttle, change of height", np.ptp(track.z[track.stamp > 3]), "m", 0.3)
+    flight.yield_to_the_pilot()
     flight.engage()
+    flight.ros.spin_for(1.5)
+    flight.land()
+    assert flight.misses == []
+
+
+def still(seconds):
+    return np.zeros((3, 3))
+
+
+def figure_of_eight(seconds):
+    """Rows of offset, velocity and acceleration, east-north-up. It starts and ends at rest."""
+    pace = math.tau / EIGHT_SECONDS
+    even = pace * min(max(seconds, 0.0), EIGHT_SECONDS)
+    angle, rate = even - math.sin(even), pace * (1 - math.cos(even))
+    change = pace**2 * math.sin(even)
+    turns = np.array([1.0, 2.0, 0.0])
+    sine, cosine = EIGHT_RADIUS * np.sin(turns * angle), EIGHT_RADIUS * np.cos(turns * angle)
+    cosine[2] = 0.0
+    return np.array([sine / (1, 2, 1), cosine * rate, cosine * change - turns * sine * rate**2])
+
+
+def follow(flight, lead, name, limits):
+    """Hold for a minute and fly the figure. `lead(path)` streams `path()` to whoever flies."""
+    origin = np.array([flight.now.x, flight.now.y, flight.z])
+    lead(lambda: still(0))
+    flight.watch(3, f"{name}, settling")
+    parts = (("hold", still, HOLD_SECONDS), ("figure of eight", figure_of_eight, EIGHT_SECONDS + 2))
+    for (part, path, seconds), limit in zip(parts, limits, strict=True):
+        start = time.time()
+        lead(lambda path=path, start=start: path(time.time() - start))
+        track = flight.watch(seconds, f"{name}, {part}")
+        wanted = origin + np.array([path(t)[0] for t in track.stamp])
+        errors = np.linalg.norm(np.column_stack([track.x, track.y, track.z]) - wanted, axis=1)
+        flight.report(f"{name}, {part}, RMS error", np.sqrt(np.mean(errors**2)), "m")
+        flight.report(f"{name}, {part}, largest error", errors.max(), "m", limit)
+
+
+def follow_on_the_autopilot(flight):
+    here = flight.pilot.latest["LOCAL_POSITION_NED"]
+    origin = np.array([[here.x, here.y, here.z], [0, 0, 0], [0, 0, 0]])
+
+    def lead(path):
+        flight.pilot.guide = lambda: (origin + path()[:, [1, 0, 2]] * (1, 1, -1)).ravel()
+        flight.insist(
+            lambda: flight.pilot.select("external"),
+            lambda: flight.figures["autopilot mode"] in ("Offboard", "Guided"),
+            "the autopilot's own position control",
+        )
+
+    follow(flight, lead, "autopilot", (math.inf, math.inf))
     flight.insist(
-        lambda: flight.order("eddpc_mavlink/arm", True), lambda: flight.pilot.armed, "arming"
+        lambda: flight.pilot.select("position"),
+        lambda: flight.figures["autopilot mode"] == "position",
+        "the pilot's mode",
     )
-    assert flight.watch(1)[2].max() < 0.05, "it left the ground unasked"
-    flight.fly_to(2.0)
-    t, z, _ = flight.watch(10)
-    flight.report("take-off to 2 m, to 90 %", t[z > 1.8].min(initial=np.inf), "s", 8)
-    flight.report("take-off, overshoot", z.max() - 2, "m", 0.5)
+    flight.pilot.guide = None
 
 
-@pytest.mark.timeout(900)
-def test_record_learn_take_over_climb_lose_the_link_and_land(request, tmp_path):
-    if not (ports := request.config.getoption("--autopilot")):
-        pytest.skip("needs a simulated autopilot that is running, and --autopilot 14540,14550")
-    bridge_port, station_port = map(int, ports.split(","))
-    with Ros(tmp_path) as ros, Cable(bridge_port) as cable, GroundStation(station_port) as pilot:
-        flight = Flight(ros, cable, pilot)
-        try:
-            prepare(flight)
-            record_and_learn(flight)
-            take_over_and_climb(flight)
-            yield_to_the_pilot(flight)
-            lose_the_controller(flight)
-            lose_the_link(flight)
-            land(flight)
-            take_off(flight)
-            land(flight)
-        finally:
-            flight.save()
-        assert flight.misses == []
+def trajectory_point(position, velocity, acceleration):
+    pose, speed, change = Transform(), Twist(), Twist()
+    vectors = (pose.translation, speed.linear, change.linear)
+    for vector, values in zip(vectors, (position, velocity, acceleration), strict=True):
+        vector.x, vector.y, vector.z = map(float, values)
+    pose.rotation.w = 0.0  # no heading
+    point = MultiDOFJointTrajectoryPoint(
+        transforms=[pose], velocities=[speed], accelerations=[change]
+    )
+    return MultiDOFJointTrajectory(points=[point])
+
+
+def follow_on_the_law(flight):
+    publisher = flight.ros.publisher(MultiDOFJointTrajectory, "trajectory", qos.ORDERS)
+    origin = np.array([[flight.now.x, flight.now.y, flight.z], [0, 0, 0], [0, 0, 0]])
+    paths = [lambda: still(0)]
+    timer = flight.ros.node.create_timer(
+        0.02, lambda: publisher.publish(trajectory_point(*origin + paths[-1]()))
+    )
+    follow(flight, paths.append, "law", (0.3, 0.5))
+    timer.cancel()
+    flight.require_engaged()
+
+
+def test_a_position_law_holds_and_flies_an_eight_beside_the_autopilots_own_controller(fly):
+    flight = fly(position=True)
+    flight.hover_with_a_law()
+    follow_on_the_autopilot(flight)
+    flight.take_over()
+    follow_on_the_law(flight)
+    flight.ros.spin_for(0.5)
+    above = flight.now
+    flight.land()
+    touchdown = next(state for state in reversed(flight.states) if state.phase == "landing")
+    off = math.hypot(touchdown.x - above.x, touchdown.y - above.y)
+    flight.report("landing, off the spot", off, "m", 0.5)
+    assert flight.misses == []

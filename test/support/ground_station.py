@@ -8,11 +8,14 @@ import socket
 import struct
 import threading
 import time
+from collections import deque
 
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
 LOOPBACK = "127.0.0.1"
 TRUTH = ("HIL_STATE_QUATERNION", "SIM_STATE")  # from PX4's own simulator, and from ArduPilot's
+NO_YAW_TARGET = 0b1100_0000_0000
+MODES = {"altitude": (2, 2), "position": (3, 5), "external": (6, 4)}  # on PX4, on ArduCopter
 
 
 def udp_socket(port=0):
@@ -47,31 +50,46 @@ class Background:
 
 
 class Cable(Background):
-    """Carries datagrams between the autopilot's port and the bridge's, unless `cut`."""
+    """Carries datagrams between the autopilot's port and the bridge's, unless `cut`.
+
+    Each takes `delay` seconds, in either direction.
+    """
 
     def __init__(self, autopilot_port):
         self.sockets = udp_socket(autopilot_port), udp_socket()
-        self.bridge_port, self.cut, self._autopilot = free_port(), False, None
+        self.bridge_port, self.cut, self.delay = free_port(), False, 0.0
+        self._autopilot, self._in_transit = None, deque()
 
     def serve(self):
         autopilot_end, bridge_end = self.sockets
-        for ready in select.select(self.sockets, [], [], 0.1)[0]:
+        queue = self._in_transit
+        patience = max(queue[0][0] - time.monotonic(), 0.0) if queue else 0.1
+        for ready in select.select(self.sockets, [], [], patience)[0]:
             data, sender = ready.recvfrom(65535)
-            if self.cut:
-                continue
             if ready is autopilot_end:
                 self._autopilot = sender
-                bridge_end.sendto(data, (LOOPBACK, self.bridge_port))
+                route = bridge_end, (LOOPBACK, self.bridge_port)
             else:
-                autopilot_end.sendto(data, self._autopilot)
+                route = autopilot_end, self._autopilot
+            if not self.cut:
+                queue.append((time.monotonic() + self.delay, data, *route))
+        while queue and queue[0][0] <= time.monotonic():
+            _, data, end, address = queue.popleft()
+            end.sendto(data, address)
 
 
 class GroundStation(Background):
-    """Streams `stick` (throttle, 0..1). `truth` lists the simulator's (wall time, z, vz), up."""
+    """Streams the sticks: `stick` (throttle, 0..1), and `roll`, `pitch` and `yaw` (-1..1).
+
+    `truth` lists the simulator's (steady time, z, vz), upwards. `guide`, if set, gives the
+    position, velocity and acceleration, north-east-down, for the autopilot's own controller.
+    """
 
     def __init__(self, port):
         self.sockets = (udp_socket(port),)
         self.stick, self.latest, self.truth = 0.0, {}, []
+        self.roll = self.pitch = self.yaw = 0.0
+        self.guide = None
         self._codec = mavlink.MAVLink(self, 255, mavlink.MAV_COMP_ID_MISSIONPLANNER)
         self._codec.robust_parsing = True
         self._autopilot, self._sent_at, self._ground = None, 0.0, None
@@ -82,15 +100,19 @@ class GroundStation(Background):
             self.sockets[0].sendto(data, self._autopilot)
 
     def serve(self):
-        if select.select(self.sockets, [], [], 0.05)[0]:
+        if select.select(self.sockets, [], [], 0.02)[0]:
             data, self._autopilot = self.sockets[0].recvfrom(65535)
             for message in self._codec.parse_buffer(data) or ():
                 if message.get_srcComponent() == mavlink.MAV_COMP_ID_AUTOPILOT1:
                     self._hear(message)
-        if "HEARTBEAT" in self.latest and time.monotonic() - self._sent_at > 0.05:
+        if "HEARTBEAT" in self.latest and time.monotonic() - self._sent_at > 0.02:
             self._sent_at = time.monotonic()
-            self._send("manual_control", self._system, 0, 0, round(1000 * self.stick), 0, 0)
+            sticks = (round(1000 * each) for each in (self.pitch, self.roll, self.stick, self.yaw))
+            self._send("manual_control", self._system, *sticks, 0)
             self._send("heartbeat", mavlink.MAV_TYPE_GCS, mavlink.MAV_AUTOPILOT_INVALID, 0, 0, 0)
+            if guide := self.guide:
+                header = (0, self._system, 1, mavlink.MAV_FRAME_LOCAL_NED, NO_YAW_TARGET)
+                self._send("set_position_target_local_ned", *header, *guide(), 0, 0)
 
     def _hear(self, message):
         kind = message.get_type()
@@ -128,8 +150,9 @@ class GroundStation(Background):
         self._send("command_long", self._system, 1, command, 0, *padded)
 
     def ask_for_truth(self):
-        number = getattr(mavlink, f"MAVLINK_MSG_ID_{TRUTH[0 if self.is_px4 else 1]}")
-        self.command(mavlink.MAV_CMD_SET_MESSAGE_INTERVAL, number, 20_000)
+        for kind in (TRUTH[0 if self.is_px4 else 1], "LOCAL_POSITION_NED"):
+            number = getattr(mavlink, f"MAVLINK_MSG_ID_{kind}")
+            self.command(mavlink.MAV_CMD_SET_MESSAGE_INTERVAL, number, 20_000)
 
     def set_parameter(self, name, value):
         kind = mavlink.MAV_PARAM_TYPE_REAL32
@@ -140,9 +163,9 @@ class GroundStation(Background):
             )
         self._send("param_set", self._system, 1, name.encode(), value, kind)
 
-    def select_altitude_mode(self):
-        """Altitude on PX4 and AltHold on ArduCopter are both number 2."""
-        self.command(mavlink.MAV_CMD_DO_SET_MODE, mavlink.MAV_MODE_FLAG_CUSTOM_MODE_ENABLED, 2)
+    def select(self, mode):
+        number = MODES[mode][0 if self.is_px4 else 1]
+        self.command(mavlink.MAV_CMD_DO_SET_MODE, mavlink.MAV_MODE_FLAG_CUSTOM_MODE_ENABLED, number)
 
     def arm(self):
         assert self.truth, "this autopilot reports no simulator, so it is not armed"
