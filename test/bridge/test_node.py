@@ -9,9 +9,9 @@ import yaml
 from support.ros import Ros  # isort: skip  (skips this module without ROS)
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
-from geometry_msgs.msg import Vector3, WrenchStamped
+from geometry_msgs.msg import Vector3, Vector3Stamped, WrenchStamped
 from nav_msgs.msg import Odometry
-from std_msgs.msg import Float64, String
+from std_msgs.msg import Bool, Float64, String
 from std_srvs.srv import SetBool
 from support.ground_station import free_port
 from support.mavlink_peer import VEHICLE, ArduCopterPeer, Px4Peer
@@ -25,7 +25,7 @@ from eddpc_sim import AltitudePD
 class Flight:
     """The node in the namespace /uav, with a PD loop in the controller's place."""
 
-    def __init__(self, ros, port, peer):
+    def __init__(self, ros, port, peer, **parameters):
         self.ros, self.peer, self.setpoint = ros, peer, 3.0
         # Generous, so that a loaded machine is not taken for a lost link.
         peer.parameters |= {n: 10.0 for n, v in peer.DEFAULTS if n.endswith(("_T", "TIMEOUT"))}
@@ -35,6 +35,7 @@ class Flight:
             connection=f"udpin:127.0.0.1:{port}",
             max_thrust=VEHICLE.max_thrust,
             command_timeout=2,
+            **parameters,
         )
         self.reports = ros.listen(DiagnosticArray, "/diagnostics")
         self._pd = AltitudePD(VEHICLE, 20)
@@ -92,14 +93,41 @@ def test_it_records_takes_over_climbs_tilts_and_hands_back_when_stopped(tmp_path
         assert peer.mode == "hold" and "Traceback" not in flight.node.output
 
 
-def test_the_controllers_failsafe_hands_back_and_the_operator_is_told(tmp_path):
+def test_it_heeds_the_laws_limits_reports_steers_and_hands_back_in_failsafe(tmp_path):
     port = free_port()
-    with Ros(tmp_path) as ros, Px4Peer(port, altitude=3.0) as peer:
-        flight = Flight(ros, port, peer)
+    peer = Px4Peer(port, altitude=3.0)
+    peer.give_transmitter()
+    peer.rangefinder, peer.lean = lambda z: z - 1, (0.05, -0.02)
+    with Ros(tmp_path) as ros, peer:
+        flight = Flight(ros, port, peer, sticks=True)
         mode = ros.publisher(String, "uav/controller_mode", qos.LATCHED)
+        engaged = ros.listen(Bool, "uav/engaged", qos.LATCHED)
+        heard = delays, distances, accuracies, tilts = (
+            ros.listen(Float64, "uav/link_delay", qos.LATCHED),
+            ros.listen(Float64, "uav/ground_distance"),
+            ros.listen(Float64, "uav/altitude_accuracy"),
+            ros.listen(Vector3Stamped, "uav/pilot/tilt"),
+        )
+        ros.spin_until(lambda: engaged and all(heard), "the bridge's reports")
+        assert not engaged[-1].data and delays[-1].data >= 0.01
+        assert (distances[-1].data, accuracies[-1].data) == pytest.approx((2, 0.1), abs=0.1)
+        assert (tilts[-1].vector.x, tilts[-1].vector.y) == pytest.approx(peer.lean, abs=1e-3)
+
+        for topic, unfit, fit in [("delay_budget", 0.001, 5.0), ("tilt_limit", 0.5, 0.0)]:
+            limit = ros.publisher(Float64, f"uav/{topic}", qos.LATCHED)
+            limit.publish(Float64(data=unfit))
+            words = "use up" if topic == "delay_budget" else "set max_tilt"
+            ros.spin_until(lambda words=words: words in flight.node.output, "the warning")
+            limit.publish(Float64(data=fit))
+
+        rates = ros.listen(Float64, "uav/climb_rate")
+        heading = ros.publisher(Float64, "uav/heading_setpoint")
         flight.engage()
+        ros.node.create_timer(0.1, lambda: heading.publish(Float64(data=0.3)))
+        flight.fly_until(lambda: rates and engaged[-1].data and abs(peer.yaw - 0.3) < 0.01)
         mode.publish(String(data="failsafe"))
         ros.spin_until(lambda: flight.figures["stage"] == "standby", "the hand-back")
+        ros.spin_until(lambda: not engaged[-1].data, "word of the hand-back")
         assert peer.mode == "hold"
         assert "the controller is in failsafe" in flight.reports[-1].status[0].message
 

@@ -51,7 +51,7 @@ MODES = {mode.value: mode for mode in Mode}
 
 
 class MavlinkNode(Node):
-    """Moves messages between ROS and a `Bridge`. docs/deploying.md lists its topics."""
+    """Moves messages between ROS and a `Bridge`. docs/nodes.md lists its topics."""
 
     _reader: threading.Thread | None = None  # Kilted also destroys a node that failed to start
 
