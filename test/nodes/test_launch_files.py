@@ -61,7 +61,7 @@ def lay_out_prefix(prefix):
         (prefix / folder).mkdir(parents=True)
     (prefix / "share/ament_index/resource_index/packages/eddpc_ros").touch()
     (prefix / "share/eddpc_ros").symlink_to(ROOT)
-    for name in ("sim", "learner", "controller"):
+    for name in ("sim", "learner", "controller", "mavlink"):
         script = prefix / f"lib/eddpc_ros/eddpc_{name}"
         script.write_text(f'#!/bin/sh\nexec "{sys.executable}" -m eddpc_ros.nodes.{name} "$@"\n')
         script.chmod(0o755)
@@ -122,3 +122,23 @@ def test_deploy_launch_loads_the_law_and_is_strict(launch, simulated, tmp_path):
         ros.spin_until(lambda: checksum in run.output, "the law to be loaded")
         assert run.stop() == 0
     assert list(map(parameter_value_to_python, answer.values)) == list(strict.values())
+
+
+@pytest.mark.parametrize("own, tilt", [("rate: 50", 0.55), ("max_tilt: 0.2", 0.2)])
+def test_deploy_launch_lets_a_position_law_tilt_unless_the_user_limits_it(
+    launch, tmp_path, own, tilt
+):
+    pytest.importorskip("pymavlink")
+    from support.ground_station import free_port
+
+    (tmp_path / "own.yaml").write_text(f"/**/eddpc_mavlink: {{ros__parameters: {{{own}}}}}")
+    options = {"position": "true", "sticks": "True", "learner": "true", "config": "own.yaml"}
+    with Ros(tmp_path) as ros:
+        run = launch(ros, "deploy.launch.py", connection=f"udp:127.0.0.1:{free_port()}", **options)
+        answers = [
+            ros.call(GetParameters, f"eddpc_{node}/get_parameters", names=names)
+            for node, names in [("mavlink", ["max_tilt", "sticks"]), ("learner", ["position"])]
+        ]
+        assert run.stop() == 0
+    values = [parameter_value_to_python(value) for answer in answers for value in answer.values]
+    assert values == [tilt, True, True]
