@@ -25,6 +25,7 @@ BLIND_DECAY = 0.01  # 1/s, so that a wrong guess at the weight cannot climb for 
 LEAST_BLIND = 0.6  # where that decay ends: drag can still limit the fall, and the rotors steer
 MIN_COS_TILT = 0.5  # tilt is compensated up to 60°; beyond, thrust mostly pushes sideways
 BLEND_TIME = 0.15  # s in which the jump of a take-over fades
+DETUNE_BLEND_TIME = 0.04  # s; an oscillation's thrust is wrong, and must not linger
 
 LEAST_FLARE = 0.5  # m; room to reach the touchdown speed, however well the ground is known
 HIGHEST_FLARE = 5.0  # m
@@ -78,7 +79,6 @@ class AltitudeController:
         self._compensate = (
             spec.tilt_compensation if tilt_compensation is None else tilt_compensation
         )
-        self._fading = math.exp(-spec.sample_time / BLEND_TIME)
         self._map, self._adapts_gain = spec.vehicle.thrust_map, spec.adapts_gain
         self._range = spec.envelope.min_thrust, spec.vehicle.max_thrust
         self._guidance = guidance = GUIDANCE[spec.method](law, spec)
@@ -322,6 +322,7 @@ class AltitudeController:
     def _use_brisk_law(self) -> None:
         fallback = self.spec.fallback
         self._guidance.axis = self._guidance.brisk
+        self._fading = math.exp(-self.sample_time / BLEND_TIME)
         self._monitor = OscillationMonitor(fallback.threshold if fallback else math.inf)
 
     def _detune(self) -> None:
@@ -329,6 +330,7 @@ class AltitudeController:
         guidance = self._guidance
         if guidance.gentle and guidance.axis is not guidance.gentle:
             guidance.axis, self._blend, self._monitor.swings = guidance.gentle, None, 0
+            self._fading = math.exp(-self.sample_time / DETUNE_BLEND_TIME)
             kernel.assume_disturbance(self._state, self._sequencer.airborne_disturbance)
 
     def _without_measurement(self, t: float) -> float:

@@ -91,6 +91,7 @@ def _controller(law: Law, name: str, precision: str, move_operations: int) -> di
         "CEILING": envelope.ceiling or controller.MAX_ALTITUDE,
         "TAKEOFF_SPEED": envelope.takeoff_speed or 0.0,
         "SAMPLE_TIME": spec.sample_time,
+        "DETUNE_FADING": math.exp(-spec.sample_time / controller.DETUNE_BLEND_TIME),
         "FADING": math.exp(-spec.sample_time / controller.BLEND_TIME),
         "MAX_THRUST": _rounded_down(vehicle.max_thrust, precision),
         "HOVER": vehicle.hover,

@@ -65,6 +65,7 @@ def test_an_unknown_delay_is_recognised_within_3_s_and_then_flown(params, link_d
     switch = np.argmax(detuned)
     assert 0 < switch < 3 * 40
     assert flown.thrust[switch] == pytest.approx(flown.thrust[switch - 1])
+    assert np.abs(flown.z - 5.3).max() < 0.9
     assert np.abs(flown.z[-120:] - 5.3).max() < 0.1
     assert not flight.controller.oscillating
     flight.fly(20, 0.0)
