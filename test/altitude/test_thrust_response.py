@@ -180,7 +180,7 @@ def test_a_light_vehicle_with_much_drag_is_no_climb_rate_command():
     assert Verdict(assess_flight(outdoors(Outdoors(curve=0.0, drag=1.1)))).passed
 
 
-@pytest.mark.parametrize("samples", [2, -2, 5])
+@pytest.mark.parametrize("samples", [2, -2, 5, 12])
 def test_a_late_stamp_fails_even_on_a_barometric_estimate(samples):
     flight = changed(outdoors(logger="PX4"), z=lambda s: np.interp(s.t - 0.1 * samples, s.t, s.z))
     check = Verdict(assess_flight(flight))["sensors"]

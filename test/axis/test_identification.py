@@ -27,21 +27,16 @@ def sideways(seed, wind=0.0, noise=0.02, seconds=20):
     for k, goal in enumerate(np.repeat(rng.uniform(-1, 1, seconds), 50)):
         seen = x + rng.normal(0, noise), v + rng.normal(0, noise)
         commands.append(2.0 * (goal - seen[0]) - 2.0 * seen[1])
-        rows.append((*seen, commands[-1], tilt))
+        rows.append((*seen, commands[-1]))
         for _ in range(10):
             change = (commands[k] - tilt) * -np.expm1(-0.1 * DT / LAG)
             push = 0.1 * DT * (tilt + 0.5 * change - DRAG * v + wind)
             x, v, tilt = x + 0.1 * DT * (v + 0.5 * push), v + push, tilt + change
-    position, speed, command, actuation = np.array(rows).T
-    return Series(position, speed, command, actuation=actuation)
+    return Series(*np.array(rows).T)
 
 
 def learn(*series):
     return identify_axis(Recording(series, DT))
-
-
-def blind(series):
-    return replace(series, actuation=None)
 
 
 def late(values, samples):
@@ -49,31 +44,21 @@ def late(values, samples):
 
 
 def test_two_axes_in_different_winds_give_one_model():
-    learned = learn(blind(sideways(0, wind=1.0)), blind(sideways(1, wind=-0.6)))
+    learned = learn(sideways(0, wind=1.0), sideways(1, wind=-0.6))
     model = learned.nominal
     assert (model.gain, model.drag, model.hover) == pytest.approx((1.0, DRAG, -0.2), abs=0.03)
     assert model.latency == pytest.approx(LAG + DELAY, abs=0.01)
     assert learned.held_out.explained(model.speed_noise) > 0.98
 
 
-def test_a_measured_actuation_fixes_the_lag_that_a_noisy_speed_hides():
-    series = sideways(2, noise=0.2)
-    learned, without = learn(series), learn(blind(series))
-    assert (learned.nominal.lag, learned.nominal.delay) == pytest.approx((LAG, DELAY), abs=0.003)
-    assert abs(without.nominal.lag - LAG) > 0.003
-
-
-def test_an_estimate_that_is_late_counts_and_one_that_seems_early_does_not():
+def test_an_estimate_that_is_late_counts_as_latency():
     series = sideways(0)
     slow = replace(series, speed=late(series.speed, 3), position=late(series.position, 3))
     assert learn(slow).nominal.latency == pytest.approx(LAG + DELAY + 0.06, abs=0.01)
-    early = replace(series, command=late(series.command, 1), actuation=late(series.actuation, 1))
-    assert learn(blind(early)).nominal.latency < LAG + DELAY - 0.012
-    assert learn(early).nominal.latency == pytest.approx(LAG + DELAY, abs=0.003)
 
 
 def test_an_accelerometer_shows_an_estimate_that_flatters_the_vehicle():
-    series = blind(sideways(0, noise=0.0))
+    series = sideways(0, noise=0.0)
     biased = np.append(np.diff(series.speed), 0.0) / DT + 0.3
     plain, early = learn(series), learn(replace(series, acceleration=late(biased, 2)))
     assert early.nominal.latency - plain.nominal.latency == pytest.approx(0.02, abs=0.003)
@@ -84,7 +69,7 @@ def test_an_accelerometer_shows_an_estimate_that_flatters_the_vehicle():
 
 
 def test_clean_data_leave_little_uncertainty_and_commands_of_unknown_kind_more():
-    recording = Recording((blind(sideways(0, noise=0.002)),), DT)
+    recording = Recording((sideways(0, noise=0.002),), DT)
     known, unknown = (identify_axis(replace(recording, point_sampled=p)) for p in (False, None))
     assert known.gain_spread < 0.01
     assert known.latency_spread < 0.003
@@ -152,7 +137,7 @@ def test_drift_is_the_wander_of_the_position_and_neither_noise_nor_a_smoothed_sp
 
 
 def test_a_speed_that_the_commands_explain_is_not_blamed_for_the_positions_wander():
-    series = blind(sideways(0, noise=0.0))
+    series = sideways(0, noise=0.0)
     wander = np.cumsum(np.random.default_rng(0).normal(0, 0.02, len(series.speed)))
     model = learn(replace(series, position=series.position + wander)).nominal
     assert model.altitude_drift > 0.1
@@ -179,7 +164,7 @@ ODD_SIGNALS = {
 
 
 @pytest.mark.parametrize("odd", ODD_SIGNALS)
-@pytest.mark.parametrize("name", ["position", "speed", "command", "actuation"])
+@pytest.mark.parametrize("name", ["position", "speed", "command"])
 def test_degenerate_signals_give_a_finite_model_or_a_clear_refusal(name, odd):
     series = sideways(0, seconds=6)
     spoiled = replace(series, **{name: ODD_SIGNALS[odd](getattr(series, name))})

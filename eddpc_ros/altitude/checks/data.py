@@ -218,8 +218,8 @@ def _sensors(flight: FlightData, model: AxisModel) -> Check:
     elif _beyond_chance(slow) > ALTITUDE_LAG[0]:
         status = "warn"
         finding = (
-            f"the altitude {_trails(slow)} in slow moves only: the stamps agree, but a slow "
-            "sensor such as a barometer pulls on the estimate"
+            f"the altitude {_trails(slow)} in slow moves only: that is the pull of a slow "
+            "sensor such as a barometer, and no late stamp"
         )
         advice = "The law allows for it. To hold altitude better, shield the barometer from wind."
     elif math.isfinite(shift.spread):

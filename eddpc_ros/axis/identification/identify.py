@@ -13,10 +13,9 @@ from eddpc_ros.axis.identification import regression
 from eddpc_ros.axis.identification.data_matrix import FOLDS
 from eddpc_ros.axis.identification.prediction import Prediction, one_step_errors, predict
 from eddpc_ros.axis.identification.recording import Recording
-from eddpc_ros.axis.identification.regression import DELAY, GAIN, LAG, MIN_LAG
+from eddpc_ros.axis.identification.regression import MIN_LAG
 from eddpc_ros.axis.identification.selection import (
     Fit,
-    choose_noise_model,
     fit_axis,
 )
 from eddpc_ros.axis.identification.sensor_errors import (
@@ -36,14 +35,13 @@ HOLD_SHARE = 0.25  # of a command's period, where it is not known to have been h
 FORM_SHARES = (0.1, 0.15)  # of the forecast's relative error, in gain and in phase at CROSSOVER
 CROSSOVER = 5.0  # rad/s; about where a law's margins are decided
 ESTIMATOR = (0.025, 0.005)  # share of the gain, and s, where a filter fused several sensors
-_CREDIBLE = 0.4  # a second sensor whose gain is off by more than this share is broken or misread
+_CREDIBLE = 0.4  # an accelerometer whose scale is off by more than this share is broken or misread
 _WIDEST = (
     1.0,
     0.3,
 )  # share of the gain, and s; such a spread fails any check, so more adds nothing
 _CONTROL_BAND = (0.3, 1.5)  # Hz; above a barometer's pull, below the vibration
 _SHARP = 0.02  # s; an accelerometer that times the estimate worse than this is of no help
-_MOST_ACTUATION = 1e3  # m/s²; more is no measurement
 
 Spread = tuple[float, float]  # standard deviations of the gain, as a share, and of the latency, s
 
@@ -92,7 +90,7 @@ def identify_axis(recording: Recording) -> Identification:
 def assess(fit: Fit) -> Identification:
     """Add the sensors' errors, the uncertainty and the held-out forecast to a fit."""
     weights = _block_weights(len(fit.grams))
-    unknowns = _timed_by_actuation(fit, weights, fit.reweighted(weights))
+    unknowns = fit.reweighted(weights)
     sums = weights @ fit.row_sums()
     models = [regression.as_model(fit.layout, *pair) for pair in zip(unknowns, sums, strict=True)]
     nominal, blind, bootstrap = models[0], models[1:-RESAMPLES], models[-RESAMPLES:]
@@ -121,30 +119,6 @@ def _block_weights(blocks: int) -> Array:
     without_fold = fold_of_block != np.arange(FOLDS)[:, None]
     draws = np.random.default_rng(0).exponential(size=(RESAMPLES, blocks))
     return np.vstack([np.ones(blocks), without_fold, draws])
-
-
-def _timed_by_actuation(fit: Fit, weights: Array, unknowns: Array) -> Array:
-    """The unknowns with the lag and delay of the measured actuation, where there is one.
-
-    That is far sharper than the speed. But a speed that is later beyond chance will be as late in
-    flight, and then its own timing is kept.
-    """
-    recording = fit.logged
-    integrated = tuple(
-        replace(series, speed=(np.cumsum(actuation) - 0.5 * actuation) * recording.sample_time)
-        for series in recording.series
-        if (actuation := series.actuation) is not None and np.abs(actuation).max() < _MOST_ACTUATION
-    )
-    if len(integrated) < len(recording.series):
-        return unknowns
-    direct = choose_noise_model(replace(recording, series=integrated), fit.layout, fit.unknowns)
-    if not abs(direct.unknowns[GAIN] - fit.unknowns[GAIN]) < _CREDIBLE * abs(fit.unknowns[GAIN]):
-        return unknowns
-    timing = direct.reweighted(weights)[:, [LAG, DELAY]]
-    later = (unknowns[:, [LAG, DELAY]] - timing).sum(axis=1)
-    if later[0] > 2.0 * later[-RESAMPLES:].std():
-        return unknowns
-    return fit.reweighted(weights, timing)
 
 
 def _sensor_errors(fit: Fit, model: AxisModel, held_out: Prediction) -> dict[str, float]:

@@ -21,15 +21,12 @@ class Series:
         speed: The estimated speed, in m/s.
         command: The mean command from each sample to the next, in any unit.
         acceleration: An accelerometer's mean over the same intervals, in m/s², or None.
-        actuation: The measured acceleration that the actuator delivers at each sample, before
-            drag and disturbances, in m/s², or None. For a horizontal axis it is g·tan(tilt).
     """
 
     position: Array
     speed: Array
     command: Array
     acceleration: Array | None = None
-    actuation: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,7 +20,14 @@ from eddpc_ros.axis.identification.data_matrix import (
 )
 from eddpc_ros.axis.identification.prediction import one_step_errors
 from eddpc_ros.axis.identification.recording import Recording, sharpened
-from eddpc_ros.axis.identification.regression import DELAY, LAG, MIN_LAG, PLANT_UNKNOWNS, UNKNOWNS
+from eddpc_ros.axis.identification.regression import (
+    DELAY,
+    LAG,
+    MAX_DELAY,
+    MIN_LAG,
+    PLANT_UNKNOWNS,
+    UNKNOWNS,
+)
 from eddpc_ros.axis.model import AxisModel
 from eddpc_ros.common import Array
 
@@ -43,7 +50,6 @@ class Fit:
         grams: The Gram matrix of each block.
         unknowns: The fitted unknowns.
         free: Which of them were fitted; the noise's higher coefficients may stay 0.
-        score: The Bayesian information criterion. The lower, the better.
         trims: What was subtracted from each series' commands.
     """
 
@@ -54,7 +60,6 @@ class Fit:
     grams: Array
     unknowns: Array
     free: np.ndarray
-    score: float
     trims: tuple[float, ...] = ()
 
     @property
@@ -71,29 +76,22 @@ class Fit:
         (unknowns,) = self.reweighted(np.ones((1, len(self.grams))))
         return regression.as_model(self.layout, unknowns, self.row_sums().sum(axis=0))
 
-    def reweighted(self, weights: Array, timing: Array | None = None) -> Array:
+    def reweighted(self, weights: Array) -> Array:
         """The unknowns for each row of `weights`, which weigh the blocks.
 
         In a coarse log, the command of a sample already holds the pilot's answer to that sample's
         gust. That would lower the gain and lengthen the delay, so instrumental variables are used.
-
-        Args:
-            weights: One row for each fit.
-            timing: If given, the lag and the delay that each fit keeps.
         """
-        start, free = np.tile(self.unknowns, (len(weights), 1)), self.free.copy()
-        if timing is not None:
-            start[:, [LAG, DELAY]] = timing
-            free[[LAG, DELAY]] = False
+        start = self.unknowns.copy()
         grams = np.tensordot(weights, self.grams, 1)
         if self.layout.sample_time > COARSE and not self.logged.is_held:
             blocks = instrument_grams(self.recording, self.logged, self.layout, self.pole)
             error = regression.squared_error(self.layout, grams, self.unknowns)
             grams = regression.instrumented(self.layout, np.tensordot(weights, blocks, 1), error)
-            if timing is None:
-                # The bias tends to leave no lag at all, where the search cannot tell it from delay.
-                start[:, [LAG, DELAY]] = 0.5 * (self.unknowns[LAG] + self.unknowns[DELAY]) + MIN_LAG
-        return regression.fit(self.layout, grams, weights @ self.rows, start, free)[0]
+            # The bias tends to leave no lag at all, where the search cannot tell it from delay.
+            half = 0.5 * (start[LAG] + start[DELAY])
+            start[[LAG, DELAY]] = np.clip(half, MIN_LAG, MAX_DELAY)
+        return regression.fit(self.layout, grams, weights @ self.rows, start, self.free)[0]
 
     def _trimmed(self, recording: Recording) -> Recording:
         if not self.trims:
@@ -143,7 +141,7 @@ def fit_axis(recording: Recording) -> Fit:
 
 
 def choose_noise_model(logged: Recording, layout: Layout, start: Array | None = None) -> Fit:
-    """The fit with the best information criterion, over every memory and order of the noise.
+    """The best fit by the Bayesian information criterion, over every model of the noise.
 
     The search starts from the plant's unknowns in `start`, or else from a grid.
     """
@@ -173,7 +171,6 @@ def choose_noise_model(logged: Recording, layout: Layout, start: Array | None = 
         blocks[memory],
         unknowns[order, memory],
         free[order],
-        float(scores[order, memory]),
     )
 
 

@@ -21,7 +21,8 @@ LEAST_DRIFT = 0.003  # m over the short span; rounding and the trapezoid rule le
 _ABOVE_WHITE = 2.5  # times the variance that white noise would give, which chance does not reach
 _AVERAGING = 0.5  # s over which the position's white noise is averaged away
 _FILTER_LAG = 0.1  # s by which a smoothing filter may shift one signal against the other
-_SHIFTS = np.arange(-0.8, 0.8, 0.002)  # s that are tried as a lateness
+_SHIFTS = np.union1d(np.arange(-100, 101) / 500, np.arange(-300, 301) / 100)  # s that are tried
+_NEARER = 0.1  # 1/s; of two like peaks of a periodic motion, the nearer one wins
 _POOLS = 200  # of spectral lines; so narrow that none blurs the longest shift
 _LEAST_LINES = 4  # of the spectrum, for a band to say anything
 
@@ -162,7 +163,7 @@ def _lateness(pairs: Iterable[Array], sample_time: float, band: tuple[float, flo
             lines.append(np.vstack([2.0 * np.pi * frequency, spectra])[:, inside])
     omega, follower, leader = np.hstack(lines)
     omega, power = omega.real, np.abs(leader) ** 2
-    if len(omega) < _LEAST_LINES or not power.any():
+    if len(omega) < _LEAST_LINES or not (power.any() and follower.any()):
         return Lateness()
 
     # Pooling neighbouring lines keeps the search short however long the flight is.
@@ -170,8 +171,11 @@ def _lateness(pairs: Iterable[Array], sample_time: float, band: tuple[float, flo
     pooled, edges = np.histogram(omega, _POOLS, weights=cross)
     centres = 0.5 * (edges[1:] + edges[:-1])
     correlation = (np.exp(1j * np.outer(_SHIFTS, centres)) @ pooled).real
-    seconds = float(_SHIFTS[np.argmax(correlation)])
-    amplitude = float(correlation.max() / power.sum())
+    rising = np.diff(correlation, prepend=-np.inf, append=-np.inf) > 0.0
+    peaks = np.flatnonzero(rising[:-1] & ~rising[1:])
+    peak = peaks[np.argmax(correlation[peaks] * (1.0 - _NEARER * np.abs(_SHIFTS[peaks])))]
+    seconds = float(_SHIFTS[peak])
+    amplitude = float(correlation[peak] / power.sum())
     misfit = np.abs(follower - amplitude * leader * np.exp(-1j * omega * seconds)) ** 2
     # The taper makes neighbouring lines share their noise, which doubles the variance.
     variance = misfit.mean() / max(amplitude**2 * float(omega**2 @ power), 1e-300)
