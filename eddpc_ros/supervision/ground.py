@@ -64,7 +64,7 @@ class Ground:
     def shift(self, metres: float) -> None:
         """The altitude reads this much higher from now on, although nothing has moved."""
         self._rest += metres
-        self._level += metres
+        self._level_until = -math.inf
         self._readings.clear()
         self._mark = None
 

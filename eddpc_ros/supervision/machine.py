@@ -16,7 +16,7 @@ from eddpc_ros.supervision.mode import Mode
 from eddpc_ros.supervision.odometry_guard import HorizontalGuard, HorizontalState, OdometryGuard
 from eddpc_ros.supervision.oscillation import OscillationWatch
 from eddpc_ros.supervision.path import Reference
-from eddpc_ros.supervision.pilot import Pilot
+from eddpc_ros.supervision.pilot import ESTIMATE_ERROR, Pilot
 from eddpc_ros.supervision.reckoning import Descent, GuidedDescent, HoverGauge
 from eddpc_ros.supervision.target import NOWHERE, Target
 from eddpc_ros.supervision.timeline import Timeline
@@ -29,6 +29,7 @@ SAMPLES_TO_MISS = 3.5  # of a slow law; `odom_timeout` is never shorter
 INVERTED_SHARE = 0.3  # of the weight: enough to turn upright, little to push downwards
 LEVEL_TIME = 2.0  # s of a sound horizontal estimate, before a position is held again
 LEVEL = (0.0, 0.0)
+LONGEST_SPIKE = 5.0  # s within which a jump back shows that a jump of the altitude was an error
 ORDER_WAIT = 2.0  # s; lets a set point and `enable` be sent together, in either order
 ROUTINE = (Fault.LATE, Fault.OUT_OF_ORDER, Fault.SETPOINT)  # one of these spoils no tuning
 
@@ -62,6 +63,7 @@ class StateMachine:
         self._usable_at = -math.inf
         self._usable_in_a_row = 0
         self._speed = 0.0  # m/s upwards, at the last usable sample
+        self._believed_jump = 0.0, -math.inf  # m and s, of the last one out of command
         self._newtons, self._tilt = 0.0, LEVEL  # the last command
         self._overruled = False  # someone else has commanded since the last sample
         self._offered_at = math.inf  # when commands began
@@ -132,8 +134,8 @@ class StateMachine:
             return self._cause.value
         if self._failure is not None:
             return self._failure.value
-        if self.position_controller and self._horizontal.state is None:
-            return Fault.HORIZONTAL_LOST.value if self.mode is Mode.DISABLED else ""
+        if self._horizontal.lost and self.mode is Mode.DISABLED:
+            return Fault.HORIZONTAL_LOST.value
         return self._objection
 
     def use(self, controller: AltitudeController | PositionController) -> None:
@@ -216,9 +218,8 @@ class StateMachine:
             return self._without_odometry()
         t, controller = self._time.t, self.controller
         fault = self.guard.check(t, z, vz, cos_tilt)
-        if self.guard.offset and (self._overruled or not self.enabled or controller is None):
-            self._ground.shift(self.guard.offset)
-            self.guard.forget_jumps()
+        if self.guard.offset:
+            self._settle_offset(fault is Fault.JUMP)
         if fault is not None:
             self._note(fault)
             return self._hold(fault, cos_tilt)
@@ -289,6 +290,23 @@ class StateMachine:
         if self.tuning is not None:
             self.tuning.abort(why)
 
+    def _settle_offset(self, jumped: bool) -> None:
+        """Believe the source's altitude again wherever that moves nothing."""
+        offset, now = self.guard.offset, self._time.elapsed
+        believed, when = self._believed_jump
+        if self._overruled or not self.enabled or self.controller is None:
+            if jumped:
+                self._believed_jump = offset, now
+        elif now - when < LONGEST_SPIKE and abs(offset + believed) < self.tolerances.max_jump:
+            # The take-over fell into a spike, and has taken that for the altitude.
+            self._believed_jump = 0.0, -math.inf
+            self.controller.shift(offset)
+            self.target.shift(offset)
+        else:
+            return
+        self._ground.shift(offset)
+        self.guard.forget_jumps()
+
     def _weigh(self, t: float, vz: float, cos_tilt: float) -> None:
         """Keep the hover gauge going, also while the pilot flies."""
         gauge, pilot = self._gauge, self._pilot
@@ -322,11 +340,13 @@ class StateMachine:
             thrust, hover = gauge.map.thrust(0.0, max(cos_tilt, MIN_COS_TILT)), gauge.map.hover
             if airborne:
                 gauge.assume(hover)
-        adrift = self.position_controller is not None and self._horizontal.state is None
+        adrift = self._horizontal.lost
         if self._objection or (adrift and (self.piloted or not airborne)):
             self._disable(self.reason)
             return False
 
+        if not airborne and altitude < -ESTIMATE_ERROR:  # a take-off would climb all the way to 0
+            self.guard.zero()
         law = self.position_controller or controller
         law.reset(airborne, thrust / self._scale, hover / self._scale)
         self._overruled, self._offered_at = pilot.shut_out, min(self._offered_at, now)

@@ -55,6 +55,11 @@ class JumpDetector:
         self.level += self.offset
         self.offset = 0.0
 
+    def zero(self) -> None:
+        """Count the coordinate from where it is now."""
+        self.offset += self.level
+        self.level = 0.0
+
     def restart(self) -> None:
         """Compare the next sample with nothing, because an unknown time has passed."""
         self._t = None
@@ -107,11 +112,13 @@ class HorizontalGuard:
     """Judges the horizontal part. A jump is reported once, and the new place is believed.
 
     Attributes:
-        state: The last sample, or None if the estimate is lost.
+        state: The last sample, or None without a usable one.
+        lost: The last sample was not usable.
     """
 
     def __init__(self, tolerances: Tolerances) -> None:
         self.state: HorizontalState | None = None
+        self.lost = False
         self._x = JumpDetector(tolerances.max_jump)
         self._y = JumpDetector(tolerances.max_jump)
 
@@ -123,9 +130,9 @@ class HorizontalGuard:
     def check(self, t: float, state: HorizontalState | None) -> Fault | None:
         """None for a usable sample at `t` seconds."""
         if state is None or not _is_plausible(state):
-            self.state = None
+            self.state, self.lost = None, True
             return Fault.HORIZONTAL_LOST
-        self.state = state
+        self.state, self.lost = state, False
         jumped = self._x.jumps(t, state.x, state.vx) | self._y.jumps(t, state.y, state.vy)
         if not jumped:
             return None

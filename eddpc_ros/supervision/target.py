@@ -95,6 +95,11 @@ class Target:
         self._held = 0.0 if altitude is None else max(altitude, LOWEST_HOLD)
         self._returning_since = None
 
+    def shift(self, metres: float) -> None:
+        """The altitude reads this much higher from now on, although nothing has moved."""
+        if self._held:
+            self.anchor(self._held + metres)
+
     def anchor_place(self, place: Place) -> None:
         """Without an order, hold this x and y."""
         self._held_place = place

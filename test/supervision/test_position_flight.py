@@ -156,6 +156,7 @@ def test_a_position_law_that_replaces_an_altitude_law_holds_the_spot():
     before = flight.fly(1.0)[-1].thrust
     assert flight.supervisor.tilt is None
     flight.supervisor.use(controller_of(position_law(fence=None)))
+    assert flight.supervisor.reason == ""
     assert flight.fly(0.0)[-1].thrust == pytest.approx(before, rel=0.02)
     assert furthest(flight, 3.0, (0.0, 0.0)) < 0.05
 

@@ -223,6 +223,29 @@ def test_samples_that_were_missed_under_the_pilot_are_no_fault():
     assert supervisor.target.setpoint == pytest.approx(CRUISE + 2.0)
 
 
+@pytest.mark.parametrize("recovers", [False, True])
+def test_an_altitude_far_below_zero_on_the_ground_gives_no_climb_away(recovers):
+    flight = under_the_pilot(0.0)
+    flight.altitude_shift, flight.listens = -40.0, True
+    flight.fly(1.5)
+    flight.altitude_shift *= not recovers
+    flight.fly(0.1)
+    flight.supervisor.take_off(1.5)
+    assert max(point.z for point in flight.fly(4.0)) == pytest.approx(1.5, abs=0.1)
+
+
+def test_a_take_over_during_a_spike_of_the_altitude_does_not_keep_its_error():
+    flight = under_the_pilot()
+    flight.altitude_shift = 40.0
+    flight.fly(0.2)
+    flight.listens = True
+    flight.fly(1.2)
+    flight.altitude_shift = 0.0
+    assert excursion(flight.fly(1.0), CRUISE) < 0.05
+    flight.fly_to(2.0)
+    assert flight.fly(4.0)[-1].z == pytest.approx(2.0, abs=0.05)
+
+
 @pytest.mark.parametrize("when", ["under the pilot", "before a hand-back"])
 def test_an_estimator_reset_does_not_harden_a_later_landing(when):
     flight = under_the_pilot() if when == "under the pilot" else hovering(sim_law())
