@@ -38,7 +38,7 @@ bench: $(VENV)/has-bench
 	$(BIN)/python -m benchmarks $(ARGS)
 
 studies: $(VENV)/has-all
-	for study in comparison learn_then_fly verdicts uncertainty; do \
+	for study in comparison clipped_pd learn_then_fly verdicts uncertainty; do \
 	    OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.studies.$$study || exit; done
 
 clean:

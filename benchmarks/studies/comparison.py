@@ -1,9 +1,10 @@
-"""The default law beside the paper's law, the collecting PD and a cascade with PX4's gains."""
+"""The default law beside two PDs, the paper's law and a cascade with PX4's gains."""
 
 from __future__ import annotations
 
 import numpy as np
 
+from benchmarks.studies.clipped_pd import as_clipped_pd
 from benchmarks.studies.payload_flight import LEGS, figures_of
 from benchmarks.studies.runs import print_table, run_seeds
 from eddpc_ros.altitude.checks.mission import Step, fly
@@ -16,7 +17,7 @@ from eddpc_sim import AltitudePD, Simulator, VehicleParams, collect
 
 PERIOD = 0.025  # s
 VEHICLE = VehicleParams(motor_lag=0.05, delay=0.025)
-CONTROLLERS = ("default law", "paper's law", "collecting PD", "PX4 gains")
+CONTROLLERS = ("default law", "clipped PD", "paper's law", "collecting PD", "PX4 gains")
 
 
 class Cascade:
@@ -39,6 +40,7 @@ def run(seed: int) -> list[dict[str, float]]:
     flight = collect(VEHICLE, seed)
     facts = {"mass": VEHICLE.mass, "max_thrust": VEHICLE.max_thrust}
     laws = [train([as_log(flight.columns)], Settings(m, **facts)) for m in ("robust", "paper")]
+    laws.insert(1, as_clipped_pd(laws[0]))
     steps: list[Step] = [AltitudeController(law, allow_unchecked=True).step for law in laws]
     steps += [AltitudePD(VEHICLE).step, Cascade(VEHICLE).step]
     plants = [SimulatedPlant(Simulator(flight.params, seed=seed + 1)) for _ in steps]

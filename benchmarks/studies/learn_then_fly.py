@@ -9,23 +9,22 @@ import numpy as np
 from benchmarks.studies.runs import (
     fly_law,
     print_table,
+    random_link,
     random_vehicle,
     run_seeds,
+    true_law,
 )
 from eddpc_ros.altitude.checks.flights import legs_for
 from eddpc_ros.altitude.checks.mission import Figures, Trace, measure
-from eddpc_ros.altitude.design import design_robust
 from eddpc_ros.altitude.settings import Settings
-from eddpc_ros.altitude.vehicle import Vehicle
-from eddpc_ros.axis.model import AxisModel
 from eddpc_ros.axis.tuning import BANDWIDTH, SPEED_WEIGHT
 from eddpc_ros.common import GRAVITY, Array
 from eddpc_ros.errors import EddpcError
-from eddpc_ros.law.law import Law
 from eddpc_ros.law.verdict import Verdict
 from eddpc_ros.simulation import as_log
 from eddpc_ros.training import train
-from eddpc_sim import VehicleParams, collect
+from eddpc_sim import collect
+from eddpc_sim.outdoor import outdoor_vehicle
 
 RATE = 40.0  # Hz
 
@@ -42,6 +41,31 @@ class Run:
 
 
 def run(seed: int) -> Run:
+    """Of every 200 seeds, the first half are indoors and the second outdoors."""
+    return outdoors(seed) if is_outdoors(seed) else indoors(seed)
+
+
+def is_outdoors(seed: int) -> bool:
+    return seed % 200 >= 100
+
+
+def outdoors(seed: int) -> Run:
+    rng, params = np.random.default_rng(seed), outdoor_vehicle(seed)
+    link, told = random_link(rng)
+    flight = collect(params, seed, 30.0, 50.0, snr_db=None, tilt=0.0)
+    try:
+        law = train([as_log(flight.columns, params.max_thrust)], Settings(link_delay=told))
+    except EddpcError as error:
+        return Run(seed, str(error))
+    if not (verdict := Verdict.of(law)).passed:
+        return Run(seed, verdict.reason())
+    payload = rng.uniform(-0.25, 0.25)
+    legs = [replace(leg, payload=payload) for leg in legs_for(law)]
+    linked = replace(params, delay=params.delay + link)
+    return Run(seed, "", measure(fly_law(law, linked, legs, seed + 1)))
+
+
+def indoors(seed: int) -> Run:
     rng = np.random.default_rng(seed)
     params = random_vehicle(rng, (0.0, 0.15))
     flight = collect(params, seed, rate=RATE, hold=seed % 2, snr_db=rng.uniform(20.0, 40.0))
@@ -51,7 +75,7 @@ def run(seed: int) -> Run:
         law = train([as_log(flight.columns)], settings)
     except EddpcError as error:
         return Run(seed, str(error))
-    verdict = Verdict.from_dict(law.metadata["verdict"])
+    verdict = Verdict.of(law)
     if not verdict.passed:
         return Run(seed, verdict.reason())
     legs = [replace(leg, payload=flown_error) for leg in legs_for(law)]
@@ -61,14 +85,6 @@ def run(seed: int) -> Run:
     mass = params.mass * (1.0 + flown_error)
     whole, held = costs(learned, mass) / costs(oracle, mass)
     return Run(seed, "", measure(learned), whole, held)
-
-
-def true_law(params: VehicleParams) -> Law:
-    """The same controller, designed from the simulator's own linear terms."""
-    hover, gain = params.hover_thrust, 1.0 / params.mass
-    truth = AxisModel(gain, hover, params.drag, params.motor_lag, params.delay, *params.noise)
-    vehicle = Vehicle("", "N", params.max_thrust, params.mass, hover, gain)
-    return design_robust(truth, vehicle, 1.0 / RATE, Settings())
 
 
 def costs(trace: Trace, mass: float) -> Array:
@@ -84,6 +100,13 @@ def costs(trace: Trace, mass: float) -> Array:
 
 def main() -> None:
     runs = run_seeds(run, __doc__, 200)
+    for place, outside in (("indoors", False), ("outdoors", True)):
+        if chosen := [run for run in runs if is_outdoors(run.seed) == outside]:
+            print(f"\n{place}: ", end="")
+            summarise(chosen, () if outside else ("cost_ratio", "holding_cost_ratio"))
+
+
+def summarise(runs: list[Run], ratios: tuple[str, ...]) -> None:
     flown = [run.figures for run in runs if run.figures]
     accidents = sum(bool(figures.accident()) for figures in flown)
     print(f"{len(flown)} of {len(runs)} laws accepted; {accidents} crash or fly away\n")
@@ -91,7 +114,7 @@ def main() -> None:
         name: [getattr(figures, name) for figures in flown]
         for name in ("settling_time", "overshoot", "error", "descent_speed", "touchdown_speed")
     }
-    for name in ("cost_ratio", "holding_cost_ratio"):
+    for name in ratios:
         columns[name] = [getattr(run, name) for run in runs if run.figures]
     print_table(
         ["figure", "median", "95th percentile", "worst"],
@@ -102,6 +125,8 @@ def main() -> None:
     )
     for refused in (run for run in runs if run.refusal):
         print(f"seed {refused.seed}: {refused.refusal}")
+    for crashed in (run for run in runs if run.figures and run.figures.accident()):
+        print(f"seed {crashed.seed}: {crashed.figures}")
 
 
 if __name__ == "__main__":

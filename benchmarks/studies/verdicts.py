@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,18 +12,21 @@ from benchmarks.studies.payload_flight import LEGS, meets_limits
 from benchmarks.studies.runs import (
     fly_law,
     print_table,
+    random_link,
     random_vehicle,
     run_seeds,
 )
 from eddpc_ros.altitude.checks.flights import legs_for
 from eddpc_ros.altitude.checks.mission import measure
 from eddpc_ros.altitude.settings import METHODS, Settings
+from eddpc_ros.altitude.spec import ControllerSpec
 from eddpc_ros.certify.lmi import paper_tests
 from eddpc_ros.errors import EddpcError
 from eddpc_ros.law.verdict import Verdict
 from eddpc_ros.simulation import as_log
 from eddpc_ros.training import train
 from eddpc_sim import collect
+from eddpc_sim.outdoor import outdoor_vehicle
 
 FAULTS = ("lag", "little excitation", "wrong sign", "wrong units", "heavy noise")
 KINDS = (*FAULTS, *["ordinary"] * 5)
@@ -43,11 +46,24 @@ class Run:
     reason: str = ""
 
 
+def is_outdoors(seed: int) -> bool:
+    """Of every 1,000 seeds, the first 200 are indoors, by either method in turn."""
+    return seed % 1000 >= 200
+
+
 def run(seed: int) -> Run:
     rng = np.random.default_rng(10_000 + seed)
-    kind, method = KINDS[seed // 2 % len(KINDS)], METHODS[seed % 2]
+    kind, outside = KINDS[seed // 2 % len(KINDS)], is_outdoors(seed)
+    method = METHODS[0 if outside else seed % 2]
     params = random_vehicle(rng, (0.15, 0.6) if kind == "lag" else (0.0, 0.15))
     plan: dict[str, Any] = {"hold": rng.choice([0.0, 1.0]), "snr_db": rng.uniform(20.0, 40.0)}
+    link, told = 0.0, None
+    if outside:
+        late = params.delay if kind == "lag" else 0.0
+        params = outdoor_vehicle(10_000 + seed)
+        params = replace(params, delay=params.delay + late)
+        plan = {"snr_db": None, "tilt": 0.0}
+        link, told = random_link(rng)
     if kind == "heavy noise":
         plan["snr_db"] = rng.uniform(0.0, 15.0)
     elif kind == "little excitation":
@@ -56,28 +72,35 @@ def run(seed: int) -> Run:
     flight = collect(params, seed, **plan)
     columns = dict(flight.columns)
     if kind == "wrong sign":
-        _flip(columns, rng, params.hover_thrust)
+        _flip(columns, rng, params.command_for(params.hover_thrust))
     elif kind == "wrong units":
         _rescale(columns, rng)
-    settings = Settings(method=method, mass=params.mass, max_thrust=params.max_thrust)
+    settings = Settings(
+        method=method, mass=params.mass, max_thrust=params.max_thrust, link_delay=told
+    )
     try:
-        law = train([as_log(columns)], settings)
+        law = train([as_log(columns, params.max_thrust if outside else None)], settings)
     except EddpcError as error:
         return Run(seed, kind, method, reason=str(error))
-    trace = fly_law(law, flight.params, LEGS, seed + 1)
-    unladen = fly_law(law, flight.params, legs_for(law), seed + 1)
+    linked = replace(flight.params, delay=params.delay + link)
+    trace = fly_law(law, linked, LEGS, seed + 1)
+    unladen = fly_law(law, linked, legs_for(law), seed + 1)
     if measure(trace).accident() or measure(unladen).accident():
         outcome = ACCIDENT
+    elif outside:  # no law holds a drifting altimeter to centimetres
+        outcome = (
+            MISSES if measure(unladen).broken_limits(ControllerSpec.of(law).envelope) else MEETS
+        )
     else:
         outcome = MEETS if meets_limits(trace, params.mass) else MISSES
-    verdict = Verdict.from_dict(law.metadata["verdict"])
+    verdict = Verdict.of(law)
     return Run(
         seed,
         kind,
         method,
         outcome,
         verdict.passed,
-        any(test.figures["feasible"] for test in paper_tests(law)),
+        method == "paper" and any(test.figures["feasible"] for test in paper_tests(law)),
         verdict.reason(),
     )
 
@@ -109,22 +132,32 @@ def _passing(runs: Sequence[Run], test: Callable[[Run], bool]) -> str:
 
 
 def main() -> None:
-    runs = run_seeds(run, __doc__, 400)
+    runs = run_seeds(run, __doc__, 480)
     laws = [run for run in runs if run.outcome]
     faulty = sum(run.kind in FAULTS for run in laws)
     print(f"{len(runs)} flights gave {len(laws)} laws, {faulty} of them from a faulty flight\n")
     groups = {
-        (outcome, method): [run for run in laws if (run.outcome, run.method) == (outcome, method)]
+        (outcome, method, "outdoors" if outside else "indoors"): [
+            run
+            for run in laws
+            if (run.outcome, run.method, is_outdoors(run.seed)) == (outcome, method, outside)
+        ]
         for outcome in OUTCOMES
-        for method in METHODS
+        for method, outside in (("robust", False), ("robust", True), ("paper", False))
     }
     print_table(
-        ["on the simulator the law", "method", "passes the verdict", "passes the paper's test"],
+        [
+            "on the simulator the law",
+            "method",
+            "vehicle",
+            "passes the verdict",
+            "passes the paper's test",
+        ],
         (
             [
                 *key,
                 _passing(group, lambda r: r.passed),
-                _passing(group, lambda r: r.passed_paper_test),
+                _passing(group, lambda r: r.passed_paper_test) if "paper" in key else "",
             ]
             for key, group in groups.items()
         ),
