@@ -16,9 +16,11 @@ from eddpc_ros.position.horizontal import MAX_ANGLE, HorizontalController
 from eddpc_ros.position.predicted_plant import CoupledPlant
 
 STANDING = (0.0, 0.0, 0.0)
-OVER_THE_SPOT = (0.3, 1.0)  # m and m/s; a landing begins once the vehicle is that near and slow
+OVER_THE_SPOT = 0.3  # m; a landing begins once the vehicle is that near to its place
+SLOW_ENOUGH = 1.0  # m/s; and is not just passing over it
 LEAST_CLEARANCE = 0.5  # m; the way to a landing place is flown no lower
-PROGRESS = (0.1, 5.0)  # m and s; a vehicle that gains less on its landing place lands where it is
+PROGRESS = 0.1  # m; a vehicle that gains less on that place within PATIENCE lands where it is
+PATIENCE = 5.0  # s
 PATH_STEP = 0.1  # s between the points of a predicted path
 
 
@@ -121,28 +123,23 @@ class PositionController:
             setpoint: As for `step`.
         """
         vertical, horizontal = self.vertical, self.horizontal
-        x, y, z = setpoint
-        if z > 0.0:
-            self._approach = None
-            return z
-        approach = self._approach
-        if not math.isfinite(z) and approach is None:
+        (x, y, z), approach = setpoint, self._approach
+        if math.isfinite(z) and z > 0.0:
+            self._approach = approach = None
+        if approach is None and not -math.inf < z <= 0.0:
             return z
         place = horizontal.limit(x, y) if math.isfinite(x + y) else horizontal.target
-        if place is None or vertical.grounded or vertical.phase is TAKEOFF:
+        steered = horizontal.tracking and math.isfinite(t)
+        if place is None or not steered or vertical.grounded or vertical.phase is TAKEOFF:
             return 0.0
-        if not horizontal.tracking:
-            return 0.0
-        near, slow = OVER_THE_SPOT
-        if approach is None or math.dist(place, approach.place) > near:
+        if approach is None or math.dist(place, approach.place) > OVER_THE_SPOT:
             approach = self._approach = _Approach(max(vertical.altitude, LEAST_CLEARANCE), t)
         approach.place = place
         distance = math.dist(place, horizontal.position)
-        gain, patience = PROGRESS
-        if distance < approach.nearest - gain:
+        if distance < approach.nearest - PROGRESS:
             approach.nearest, approach.since = distance, t
-        arrived = distance < near and hypot(*horizontal.velocity) < slow
-        if arrived or not abs(t - approach.since) < patience:
+        arrived = distance < OVER_THE_SPOT and hypot(*horizontal.velocity) < SLOW_ENOUGH
+        if arrived or abs(t - approach.since) > PATIENCE:
             approach.altitude = 0.0
         return approach.altitude
 

@@ -15,7 +15,8 @@ from eddpc_ros.position.spec import Fence
 BRAKING_SHARE = 0.65  # of the deceleration at hand is planned for; a corner takes √2 times that
 LEAST_BRAKING = 0.1  # of the limit, for a wind that takes all of it
 WIND_SHARE = 0.8  # of the limit goes to the wind first; the rest always follows the law
-RESERVED_THRUST = (0.25, 0.9)  # of the spare thrust is kept for the altitude: at least, at most
+LEAST_RESERVE = 0.25  # of the spare thrust is always kept for the altitude
+MOST_RESERVE = 0.9  # and no more than this, so that a full climb still holds its place
 
 
 def steer(
@@ -118,7 +119,6 @@ def spare_tangent(full: float, steady: float, asked: float) -> float:
     spare = full - steady
     if spare <= 0.0:
         return 0.0
-    least, most = RESERVED_THRUST
-    kept = least * spare + (asked - steady if asked > steady else 0.0)
-    upright = steady + (kept if kept < most * spare else most * spare)
+    kept = LEAST_RESERVE * spare + (asked - steady if asked > steady else 0.0)
+    upright = steady + (kept if kept < MOST_RESERVE * spare else MOST_RESERVE * spare)
     return sqrt(full * full - upright * upright) / upright if upright > 0.0 else inf

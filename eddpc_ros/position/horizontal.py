@@ -30,6 +30,7 @@ LEVEL = STANDING = (0.0, 0.0)
 MAX_DISTANCE = 10.0 * MAX_ALTITUDE  # m; a larger coordinate is treated like NaN
 MAX_ANGLE = 1e3  # rad; a heading may be unwrapped, but a larger angle is treated like NaN
 BLEND_TIME = 0.25  # s in which the jump of a take-over fades, and the tilt after a touchdown
+LIFT_OFF = 0.05  # m; until it has risen so far, a vehicle may be too heavy to leave the ground
 HOVERING = 0.5  # m/s; a vehicle that is taken over at less leans against the wind
 MOST_ASSUMED_WIND = 2.5  # m/s²; a steeper lean at rest is rather the turning point of a move
 WIND_MEMORY = 3.0  # s over which the disturbance is averaged, for a restart on the gentler law
@@ -61,6 +62,7 @@ class HorizontalController:
     _monitors: tuple[OscillationMonitor, OscillationMonitor]
     _setpoint: tuple[float, float]  # as asked for
     _spot: tuple[float, float]  # where the vehicle last stood
+    _ground: float  # and its altitude then
     _blend: tuple[float, float] | None  # added to the acceleration; None: the next one fixes it
 
     def __init__(self, vertical: AltitudeController) -> None:
@@ -133,13 +135,17 @@ class HorizontalController:
             self._aim(setpoint[0], setpoint[1])
 
         vertical = self._vertical
+        leaving = vertical.phase is TAKEOFF
         if vertical.grounded:
+            self._ground = vertical.altitude
+            return self._stand(x, y, vx, vy, yaw)
+        if leaving and vertical.altitude < self._ground + LIFT_OFF:
             return self._stand(x, y, vx, vy, yaw)
         if ticks:
             observe(axis, east, x, vx, since, ticks)
             observe(axis, north, y, vy, since, ticks)
         target, motion = self.target or self._spot, None
-        if vertical.phase is TAKEOFF:  # first clear the ground
+        if leaving:  # first clear the ground
             target = self._spot
         elif (
             setpoint_speed[0]
@@ -174,7 +180,7 @@ class HorizontalController:
         self._clock = self._measured_at = self._latest = -math.inf
         self._timeless = 0  # calls since the time last advanced
         self.target, self._setpoint = None, (math.nan, math.nan)
-        self._spot = (0.0, 0.0)
+        self._spot, self._ground = (0.0, 0.0), -math.inf
         self._wind = (0.0, 0.0)  # the disturbance over the last seconds
         self._blend = LEVEL
         self._use_brisk_law()
@@ -194,7 +200,8 @@ class HorizontalController:
         self._latest, self._timeless = other._latest, other._timeless
         self.target = other.target and self.limit(*other.target)
         self._setpoint = (math.nan, math.nan)
-        self._spot, self._wind = other._spot, (scale * other._wind[0], scale * other._wind[1])
+        self._spot, self._ground = other._spot, other._ground
+        self._wind = (scale * other._wind[0], scale * other._wind[1])
         self._blend = None
         self._use_brisk_law()
 
