@@ -41,9 +41,7 @@ def steer(
     x, vx = predict(axis, east)
     y, vy = predict(axis, north)
     wind_x, wind_y = east.disturbance, north.disturbance
-    # The law closes an error at this rate, in 1/s, so it brakes at rate²·error.
-    rate = axis.gains[0] / axis.gains[1]
-    reach = BRAKING_SHARE / (rate * rate)
+    reach = reach_of(axis)
     least_reach = reach * (limit - hypot(wind_x, wind_y))
     if least_reach < reach * LEAST_BRAKING * limit:
         least_reach = reach * LEAST_BRAKING * limit
@@ -68,6 +66,15 @@ def steer(
     along = decide(axis, east, -distance, c * vx + s * vy, inf, c * wind_x + s * wind_y)[1]
     across = decide(axis, east, 0.0, c * vy - s * vx, inf, c * wind_y - s * wind_x)[1]
     return c * along - s * across, s * along + c * across
+
+
+def reach_of(axis: AxisParameters) -> float:
+    """The error from which the linear law can brake, in metres for each m/s² at hand.
+
+    It closes an error e at a rate r, the ratio of its gains, and so decelerates at r²·e.
+    """
+    to_error, to_speed, _ = axis.gains
+    return BRAKING_SHARE * (to_speed / to_error) ** 2 if to_error else 0.0
 
 
 def brakeable(distance: float, reach: float) -> float:

@@ -30,6 +30,8 @@ LEVEL = STANDING = (0.0, 0.0)
 MAX_DISTANCE = 10.0 * MAX_ALTITUDE  # m; a larger coordinate is treated like NaN
 MAX_ANGLE = 1e3  # rad; a heading may be unwrapped, but a larger angle is treated like NaN
 BLEND_TIME = 0.25  # s in which the jump of a take-over fades, and the tilt after a touchdown
+FADED = 1e-6  # m/s²; an exponential would never reach 0
+RIGHT_ANGLE = 0.5 * math.pi  # a vehicle that is tilted further has no g·tan(tilt)
 LIFT_OFF = 0.05  # m; until it has risen so far, a vehicle may be too heavy to leave the ground
 HOVERING = 0.5  # m/s; a vehicle that is taken over at less leans against the wind
 MOST_ASSUMED_WIND = 2.5  # m/s²; a steeper lean at rest is rather the turning point of a move
@@ -47,6 +49,7 @@ class HorizontalController:
 
     Attributes:
         spec, law: The file's `position` section, and the explicit law that is nested in it.
+        brisk, gentle: The kernel's parameters for that law, and for its fall-back.
         fence: The least and most x, then y, in m; or None.
         target: The place that is flown to, within the fence; None before the first measurement.
         delay_budget: As the altitude controller's, for these axes.
@@ -72,11 +75,11 @@ class HorizontalController:
         self.law = law = horizontal_law(vertical.law)
         fallback = spec.fallback
         self._weight, self._most = spec.weight, spec.most
-        self._brisk = AxisParameters.of(law, spec.observer, self._period, spec.most)
-        self._gentle = AxisParameters.of(
+        self.brisk = AxisParameters.of(law, spec.observer, self._period, spec.most)
+        self.gentle = AxisParameters.of(
             law, fallback.observer, self._period, spec.most, fallback.time_scale
         )
-        self._history = max(self._brisk.history, self._gentle.history)
+        self._history = max(self.brisk.history, self.gentle.history)
         self._fading = math.exp(-self._period / BLEND_TIME)
         vehicle = vertical.vehicle
         self._lift = vehicle.weight
@@ -252,7 +255,7 @@ class HorizontalController:
     @property
     def detuned(self) -> bool:
         """Whether it found itself oscillating, and flies the gentler law until the next reset."""
-        return self._axis is self._gentle
+        return self._axis is self.gentle
 
     @property
     def oscillating(self) -> bool:
@@ -297,9 +300,9 @@ class HorizontalController:
         swings_east = of_east.update(weight * east.innovation, seconds)
         swings_north = of_north.update(weight * north.innovation, seconds)
         if (swings_east >= SWINGS_TO_DETUNE or swings_north >= SWINGS_TO_DETUNE) and (
-            self._axis is self._brisk
+            self._axis is self.brisk
         ):
-            self._axis, self._blend = self._gentle, None
+            self._axis, self._blend = self.gentle, None
             of_east.swings = of_north.swings = 0
             kernel.assume_disturbance(east, wind_x)
             kernel.assume_disturbance(north, wind_y)
@@ -308,7 +311,7 @@ class HorizontalController:
         last_x, last_y = self.acceleration
         more_x, more_y = self._blend or (last_x - ax, last_y - ay)
         faded = (more_x * self._fading, more_y * self._fading)
-        self._blend = faded if hypot(*faded) > 1e-6 else LEVEL
+        self._blend = faded if hypot(*faded) > FADED else LEVEL
         return ax + more_x, ay + more_y
 
     def _stand(self, x: float, y: float, vx: float, vy: float, yaw: float) -> tuple[float, float]:
@@ -325,7 +328,7 @@ class HorizontalController:
         """Start from the measured tilt, which is the state of the attitude loop's lag."""
         roll, pitch, yaw = map(float, angles)
         ax, ay = LEVEL
-        if hypot(roll, pitch) < 0.5 * math.pi and not self._vertical.grounded:
+        if hypot(roll, pitch) < RIGHT_ANGLE and not self._vertical.grounded:
             ax, ay = to_acceleration(roll, pitch, yaw, self._weight)
         lean = hypot(ax, ay)
         if lean > self._most:
@@ -360,7 +363,7 @@ class HorizontalController:
 
     def _use_brisk_law(self) -> None:
         threshold = self.spec.fallback.threshold
-        self._axis = self._brisk
+        self._axis = self.brisk
         self._monitors = OscillationMonitor(threshold), OscillationMonitor(threshold)
 
 

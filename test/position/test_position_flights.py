@@ -199,7 +199,10 @@ def test_a_hot_swap_in_a_dash_makes_no_bump_and_keeps_the_wind():
     flight = Roam(wind=WIND)
     flight.fly(4, HOME)
     before = flight.fly(1.2, (3.0, 4.0, 2.0))
-    old, flight.controller = flight.controller, PositionController(position_law(briskness=0.6))
+    old, flight.controller = (
+        flight.controller,
+        PositionController(position_law(fence=None, briskness=0.6)),
+    )
     flight.controller.take_over(old)
     after = flight.fly(7, (3.0, 4.0, 2.0))
     assert after.command[0] == pytest.approx(before.command[-1], abs=0.01)

@@ -5,10 +5,10 @@ from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
+from support.sim_laws import ROAMING, position_law
 
 from eddpc_ros import PositionController
 from eddpc_sim import Simulator
-from support.sim_laws import ROAMING, position_law
 
 REST = (0.0, 0.0, 0.0)
 
