@@ -9,7 +9,7 @@ import math
 from collections import Counter
 
 from eddpc_ros.altitude.controller import MIN_COS_TILT, AltitudeController
-from eddpc_ros.altitude.phase import STILL, Phase
+from eddpc_ros.altitude.phase import IDLE, STILL, Phase
 from eddpc_ros.position.controller import PositionController
 from eddpc_ros.supervision.ground import Ground
 from eddpc_ros.supervision.mode import Mode
@@ -223,11 +223,12 @@ class StateMachine:
         if fault is not None:
             self._note(fault)
             return self._hold(fault, cos_tilt)
-        self._usable_in_a_row = (
-            self._usable_in_a_row + 1 if self.odometry_age <= self._timeout else 1
-        )
+        if self._time.elapsed - self._usable_at > self._timeout:
+            self._usable_in_a_row = 0
+        self._usable_in_a_row += 1
         self._usable_at, self._cause, self._speed = self._time.elapsed, Fault.SILENT, vz
-        self._expire_order()
+        if self._order_lapses_at > -math.inf:
+            self._expire_order()
         if controller is None:
             return None
         self._weigh(t, vz, cos_tilt)
@@ -237,11 +238,13 @@ class StateMachine:
             return None
 
         descent = self._descent
-        if isinstance(descent, Descent) and self._usable_in_a_row < SAMPLES_TO_RESUME:
-            return self._without_odometry()
-        if isinstance(descent, GuidedDescent) and self._newtons > 0.0:
-            upright = max(cos_tilt, MIN_COS_TILT)
-            return self._command(descent.thrust(t, vz, upright), cos_tilt)
+        if descent is not None:
+            if isinstance(descent, GuidedDescent):
+                if self._newtons > 0.0:
+                    upright = max(cos_tilt, MIN_COS_TILT)
+                    return self._command(descent.thrust(t, vz, upright), cos_tilt)
+            elif self._usable_in_a_row < SAMPLES_TO_RESUME:
+                return self._without_odometry()
         starts = self._overruled or self.mode is Mode.DISABLED or descent is not None
         if starts and not self._engage(controller, vz, cos_tilt):
             return None
@@ -405,18 +408,19 @@ class StateMachine:
 
     def _command(self, newtons: float, cos_tilt: float, tilt: tuple[float, float] = LEVEL) -> float:
         self._newtons, self._tilt = newtons, tilt
-        if not (self._overruled or self.piloted):
+        if self.mode is not Mode.STANDBY:
             self._gauge.command(newtons, cos_tilt)
         return newtons
 
     def _follow_phase(self, controller: AltitudeController) -> None:
-        if controller.phase is Phase.IDLE:
+        phase = controller.phase
+        if phase is IDLE:
             self._rest()
-        elif self.piloted:
+        elif self._pilot.is_flying(self._time.elapsed):
             self.mode = Mode.STANDBY
         else:
             self._watch_oscillation(controller)
-            self.mode = Mode.FAILSAFE if self._failure else MODES[controller.phase]
+            self.mode = Mode.FAILSAFE if self._failure else MODES[phase]
 
     def _rest(self) -> None:
         """On the ground a landing is done with, and a take-off will start from here."""

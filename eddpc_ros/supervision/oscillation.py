@@ -30,7 +30,10 @@ class OscillationWatch:
 
     def lasts(self, t: float, alarm: bool) -> bool:
         """Whether the controller's `alarm` at `t` seconds has lasted."""
-        seconds, self._t = min(t - self._t, LONGEST_STEP), t
+        seconds, self._t = t - self._t, t
+        if not (alarm or self._alarmed):
+            return False
+        seconds = min(seconds, LONGEST_STEP)
         self._alarmed = max(self._alarmed + (seconds if alarm else -CALMING * seconds), 0.0)
         return alarm and self._alarmed >= LASTING
 

@@ -126,7 +126,8 @@ class Target:
             altitude = min(altitude, self._held + RETURN_SPEED * seconds)
             if seconds > PATIENCE:
                 self._returning_since = None
-        return Reference((*self.spot, altitude), velocity, AT_REST, self.heading)
+        x, y = self.spot
+        return Reference((x, y, altitude), velocity, AT_REST, self.heading)
 
     def _advance_rate(self, now: float) -> float:
         """Move the set point by the climb rate, and return its speed."""

@@ -10,6 +10,7 @@ from eddpc_ros.supervision.mode import Mode
 from eddpc_ros.supervision.tolerances import Fault
 from eddpc_sim import VehicleParams
 
+QUADRATIC = replace(PAPER, curve=1.0)
 VEHICLES = {
     "paper": (PAPER, PAPER),
     "payload": (PAPER, replace(PAPER, payload=0.25)),
@@ -34,6 +35,14 @@ def test_no_fault_ends_in_a_crash_or_a_climb_away(case, vehicle):
 
 def test_a_law_in_throttle_descends_as_gently():
     fly_case(SupervisedFlight(sim_law(in_throttle=True)), CASES[1])
+
+
+@pytest.mark.parametrize("payload", [0.0, 0.25])
+@pytest.mark.parametrize("case", CASES[1:4], ids=lambda case: case.name)
+def test_the_descent_is_right_with_a_quadratic_throttle(case, payload):
+    law = sim_law(QUADRATIC, in_throttle=True)
+    assert law.metadata["altitude"]["vehicle"]["curve"] > 0.8
+    fly_case(SupervisedFlight(law, replace(QUADRATIC, payload=payload)), case)
 
 
 def test_the_descent_ends_with_the_motors_off(flight):
