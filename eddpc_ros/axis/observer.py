@@ -18,7 +18,7 @@ FOLLOWING = 1.5  # times a Kalman filter's bandwidth, so that the position also 
 BIAS_SLOWNESS = 8.0  # twice what damps the position filter critically
 # An estimate that wanders from its own speed by this much leans on a barometer or on satellites.
 WANDERING = 0.04  # m
-WANDERING_BANDWIDTH = 10.0  # rad/s at most; it is filtered already, and more filter is only lag
+WANDERING_BANDWIDTH = 8.0  # rad/s at most; it is filtered already, and more filter is only lag
 WANDERING_BIAS_TIME = (
     12.0  # s; its corrections come and go in seconds, and are no bias of the speed
 )
