@@ -14,6 +14,7 @@ BENCHMARKS = (
     "evaluation",
     "controller_step",
     "exported_c",
+    "microcontroller",
     "explicit_solution",
     "ros_process",
     "link_load",

@@ -1,15 +1,14 @@
 """The explicit solution against PPOPT's.
 
-PPOPT returns the critical regions, so the target compares the time to find those. The whole of
-`solve_explicit`, which also merges them, builds the tree and checks the law, is shown beside it.
+The target is held against the whole of `solve_explicit`, which also merges the regions, builds the
+tree and checks the law. PPOPT does none of those, so the time to find the regions is shown as well.
 
-All of PPOPT's algorithms race on the smallest problem, and the fastest go on to the next. Those
-that use several cores are timed by the wall clock, and the rest by processor time.
+PPOPT runs the algorithms that were its fastest in a race of all of them. They use every core, and
+are timed by the wall clock.
 """
 
 from __future__ import annotations
 
-import time
 from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
@@ -19,7 +18,7 @@ from scipy.spatial import KDTree
 
 from benchmarks import ppopt_peer
 from benchmarks.problems import paper_law, two_masses
-from benchmarks.table import Row, duration, timed
+from benchmarks.table import Row, compared, duration, timed
 from eddpc_ros.common import silent
 from eddpc_ros.errors import SolverError
 from eddpc_ros.explicit.budget import Budget
@@ -27,36 +26,37 @@ from eddpc_ros.explicit.qp import LeastDistance, ParametricQP
 from eddpc_ros.explicit.solve import MAX_REGIONS, MAX_SECONDS, critical_regions, solve_explicit
 from eddpc_ros.explicit.walk import CriticalRegion
 
+_TARGET = 15.0
+_FASTEST = ("graph_parallel", "geometric_parallel_exp")
+
 
 def measure() -> Iterator[Row]:
-    algorithms: Sequence[str] = ppopt_peer.ALGORITHMS
-    for name, qp, racing, rounds in (
-        ("paper's quadcopter", paper_law().qp, len(algorithms), 5),
-        ("two masses, horizon 4", two_masses(4, 1.55), 6, 3),
-        ("two masses, horizon 6", two_masses(6, 2.5), 1, 1),
-    ):
-        whole = min(timed(partial(solve_explicit, qp), time.process_time)[0] for _ in range(rounds))
-        walks = [timed(partial(_regions, qp), time.process_time) for _ in range(rounds)]
-        ours, (problem, cells) = min(seconds for seconds, _ in walks), walks[0][1]
-        solutions = problem.Z @ np.array([cell.solution for cell in cells]) + problem.Z0
-        times = {}
-        for algorithm in algorithms[:racing]:
-            clock = time.perf_counter if "parallel" in algorithm else time.process_time
-            seconds, solution = timed(partial(ppopt_peer.solve, qp, algorithm), clock)
-            if _same_partition(problem, solutions, solution):
-                times[algorithm] = seconds
-        if not times:
-            raise SolverError(f"PPOPT's partition of {name} differs from ours")
-        algorithms = sorted(times, key=times.__getitem__)
-        theirs = times[algorithms[0]]
-        yield Row(
-            f"explicit solution, {name}, {len(cells)} regions",
-            f"{duration(ours)}; with merging, tree and check {duration(whole)}",
-            f"PPOPT {algorithms[0]} {duration(theirs)} "
-            f"({theirs / ours:.1f}×; {theirs / whole:.1f}× the whole)",
-            "10× PPOPT for the same partition",
-            theirs >= 10 * ours,
-        )
+    yield _row("paper's quadcopter", paper_law().qp, _FASTEST, rounds=5)
+    yield _row("two masses, horizon 4", two_masses(4, 1.55), _FASTEST[:1], rounds=2)
+    yield _row("two masses, horizon 6", two_masses(6, 2.5), _FASTEST[:1], rounds=1)
+
+
+def _row(name: str, qp: ParametricQP, algorithms: Sequence[str], rounds: int) -> Row:
+    whole = min(timed(partial(solve_explicit, qp))[0] for _ in range(rounds))
+    walks = [timed(partial(_regions, qp)) for _ in range(rounds)]
+    walking, (problem, regions) = min(seconds for seconds, _ in walks), walks[0][1]
+    solutions = problem.Z @ np.array([region.solution for region in regions]) + problem.Z0
+    times = {}
+    for algorithm in algorithms:
+        seconds, solution = timed(partial(ppopt_peer.solve, qp, algorithm))
+        if _same_partition(problem, solutions, solution):
+            times[algorithm] = seconds
+    if not times:
+        raise SolverError(f"PPOPT's partition of {name} differs from ours")
+    fastest = min(times, key=times.__getitem__)
+    theirs = times[fastest]
+    return Row(
+        f"whole explicit solution, {name}, {len(regions)} regions",
+        f"{duration(whole)}; the regions alone {duration(walking)}",
+        f"{compared(f'PPOPT {fastest}', theirs, whole)}; {theirs / walking:.1f}× the regions alone",
+        f"{_TARGET:g}× PPOPT",
+        theirs >= _TARGET * whole,
+    )
 
 
 def _regions(qp: ParametricQP) -> tuple[LeastDistance, list[CriticalRegion]]:

@@ -10,12 +10,11 @@ import numpy as np
 
 from benchmarks.learn_command import time_learning
 from benchmarks.online_peers import printed_controller
-from benchmarks.problems import VEHICLE, paper_law
+from benchmarks.problems import VEHICLE, columns, paper_law
 from benchmarks.table import Row, duration, require_agreement, timed
 from eddpc_ros import learn
 from eddpc_ros.common import GRAVITY, Array
 from eddpc_ros.design.formulate import formulate
-from eddpc_sim import collect
 
 _SECONDS = (20.0, 200.0, 3600.0)
 _LABEL = "logs of 20 s, 200 s and 1 h"
@@ -23,17 +22,17 @@ _STATE = np.array([-0.1, 0.0, 1.0])
 
 
 def measure() -> Iterator[Row]:
-    times = [time_learning(seconds) for seconds in _SECONDS]
+    times = [time_learning(columns(seconds)) for seconds in _SECONDS]
     yield Row(f"`eddpc learn`, {_LABEL}", _listed(times), "", "at most linear", _is_linear(times))
 
     problem, _, _, gamma = paper_law().given
     times, printed, peaks = [], [], []
     for seconds in _SECONDS:
         inputs, states = _data(seconds)
-        taken, law = timed(partial(learn, problem, inputs, states, method="paper", gamma=gamma))
+        taken, law = timed(partial(learn, problem, inputs, states, "paper", gamma, validate=False))
         times.append(taken)
         tracemalloc.start()
-        formulate(problem, inputs, states, "paper", gamma)
+        formulate(problem, inputs, states, "paper", gamma, validate=False)
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
         if seconds < _SECONDS[-1]:
@@ -57,9 +56,9 @@ def measure() -> Iterator[Row]:
 
 
 def _data(seconds: float) -> tuple[Array, Array]:
-    columns = collect(VEHICLE, 0, seconds=seconds).columns
-    inputs = columns["thrust"][:, None] / VEHICLE.mass - GRAVITY
-    return inputs, np.column_stack([columns["z"] - columns["z"].mean(), columns["vz"]])
+    flight = columns(seconds)
+    inputs = flight["thrust"][:, None] / VEHICLE.mass - GRAVITY
+    return inputs, np.column_stack([flight["z"] - flight["z"].mean(), flight["vz"]])
 
 
 def _listed(times: list[float]) -> str:

@@ -17,8 +17,6 @@ from eddpc_ros.optional import require
 require("cvxopt", "this benchmark")
 _algorithms = require("ppopt.mp_solvers.solve_mpqp", "this benchmark")
 
-ALGORITHMS = tuple(algorithm.name for algorithm in _algorithms.mpqp_algorithm)
-
 
 def solve(qp: ParametricQP, algorithm: str) -> Any:
     """PPOPT's `Solution`."""

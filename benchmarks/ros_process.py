@@ -34,7 +34,7 @@ from eddpc_ros.training import train
 from eddpc_sim import VehicleParams, collect
 
 RATE = 200
-TURNS, SAMPLES_PER_TURN, WARM_UP_TURNS = 36, 100, 4
+TURNS, SAMPLES_PER_TURN, WARM_UP_TURNS = 20, 100, 4
 VEHICLE = VehicleParams()
 LOOPBACK = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", "ROS_DOMAIN_ID": "29"}
 

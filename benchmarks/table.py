@@ -54,8 +54,8 @@ def timed(
 
 
 def time_per_call(
-    contenders: Mapping[str, tuple[Callable[[Any], Any], Sequence[Any]]], rounds: int
-) -> dict[str, float]:
+    contenders: Mapping[Any, tuple[Callable[[Any], Any], Sequence[Any]]], rounds: int
+) -> dict[Any, float]:
     """Each function's mean time over its arguments, in its best round. The rounds interleave."""
     best = dict.fromkeys(contenders, np.inf)
     for _ in range(rounds):

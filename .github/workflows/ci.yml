@@ -17,6 +17,14 @@ jobs:
             3.12
       - run: .ci/run
 
+  arm:
+    runs-on: ubuntu-24.04
+    container: python:3.11-bookworm
+    steps:
+      - uses: actions/checkout@v4
+      - run: .ci/arm
+      - run: make test ARGS=test/arm
+
   ros:
     runs-on: ubuntu-24.04
     strategy:

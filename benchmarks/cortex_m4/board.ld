@@ -1,0 +1,7 @@
+/* QEMU's mps2-an386 has RAM from address 0, and loads the whole program into it. */
+ENTRY(on_reset)
+SECTIONS {
+    .text 0 : { KEEP(*(.vectors)) *(.text*) *(.rodata*) }
+    .data : { *(.data*) }
+    .bss : { *(.bss*) *(COMMON) }
+}
