@@ -3,16 +3,24 @@
 from __future__ import annotations
 
 import math
+import os
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from pathlib import PurePath
 
 from eddpc_ros.errors import DataError
 from eddpc_ros.flight_data import DroppedSpan, FlightData, Segment
 from eddpc_ros.logs.cleaning import sanity, sideways
-from eddpc_ros.logs.cleaning.airborne import cut_blows, cut_ground_and_resets
+from eddpc_ros.logs.cleaning.airborne import cut_blows, cut_ground_and_resets, cut_spooling
 from eddpc_ros.logs.cleaning.align import align, signal_period, without_repeats
+from eddpc_ros.logs.cleaning.stretches import (
+    OTHER_LOAD,
+    VIOLENT,
+    cut_other_loads,
+    cut_violent_episodes,
+    keep_load,
+    usual_hover,
+)
 from eddpc_ros.logs.cleaning.track import GROUND, RATE_TOLERANCE, Cuts, Track, to_segment
 from eddpc_ros.logs.flight_log import NEVER_AIRBORNE, FlightLog
 
@@ -22,6 +30,16 @@ _DERIVED_SPEED = (
     "it has no vertical speed, so that is derived from the altitude. The law allows for no lag in "
     "the speed that it gets in flight: give that of your estimator as --link-delay"
 )
+
+_Check = Callable[[list[Track], FlightLog], None]
+
+
+class NoFlight(DataError):
+    """Nothing is left of a log once all that is not free flight, `dropped`, is taken out."""
+
+    def __init__(self, message: str, dropped: Sequence[DroppedSpan] = ()) -> None:
+        super().__init__(message)
+        self.dropped = tuple(dropped)
 
 
 @dataclass(frozen=True)
@@ -62,13 +80,23 @@ def prepare_flight(
     """
     if not logs:
         raise DataError("no log was given: name at least one")
-    surveys = [_survey(log, name, horizontal) for log, name in zip(logs, _names(logs), strict=True)]
+    surveys = [
+        _survey(log, name, horizontal) for log, name in zip(logs, log_names(logs), strict=True)
+    ]
     flown = [survey for survey in surveys if survey.tracks]
     if not flown:
-        raise DataError(f"{logs[0].source}: {_why_nothing(surveys[0].dropped)}")
-    used = [survey.log for survey in flown]
-    if len({log.unit for log in used}) > 1:
+        dropped = surveys[0].dropped
+        raise NoFlight(f"{logs[0].source}: {_why_nothing(dropped)}", dropped)
+    if len({survey.log.unit for survey in flown}) > 1:
         raise DataError("some logs are in newtons and some in throttle: learn from one kind")
+    mass = _stated("mass", [survey.log.mass for survey in flown])
+    max_thrust = _stated("full thrust", [survey.log.max_thrust for survey in flown])
+    if len(flown) > 1:
+        surveys = _of_one_load(surveys)
+        flown = [survey for survey in surveys if survey.tracks]
+    if not flown:
+        raise DataError("the logs were flown with different loads: learn from one of them")
+    used = [survey.log for survey in flown]
     log_rate = min(survey.rate for survey in flown)
     sample_time = _sample_time(log_rate, rate, max_rate)
     segments, repeats = _distinct(
@@ -83,10 +111,10 @@ def prepare_flight(
         notes=tuple(
             f"{survey.name}: {note}" if len(logs) > 1 else note
             for survey in surveys
-            for note in survey.notes
+            for note in survey.notes + _left_out(survey)
         ),
-        mass=_stated("mass", [log.mass for log in used]),
-        max_thrust=_stated("full thrust", [log.max_thrust for log in used]),
+        mass=mass,
+        max_thrust=max_thrust,
         command_period=max(signal_period(log.command) for log in used),
         point_sampled=max((log.point_sampled for log in used), key=[False, None, True].index),
         default_rate=max(log.default_rate or 0.0 for log in used) or None,
@@ -94,12 +122,12 @@ def prepare_flight(
     )
 
 
-def _names(logs: Sequence[FlightLog]) -> list[str]:
+def log_names(logs: Sequence[FlightLog]) -> list[str]:
     """Names without folders, since laws and reports are passed around. Twins are numbered."""
     seen: Counter[str] = Counter()
     names = []
     for log in logs:
-        name = PurePath(log.source).name or log.source
+        name = os.path.basename(os.path.abspath(log.source))
         seen[name] += 1
         names.append(name if seen[name] == 1 else f"{name} ({seen[name]})")
     return names
@@ -151,25 +179,65 @@ def _free_flight(
     dropped: list[DroppedSpan] = []
 
     def long_enough(cuts: Cuts) -> list[Track]:
-        tracks, lost = cuts
+        tracks, lost = _long_enough(cuts)
         dropped.extend(lost)
-        short = [track for track in tracks if len(track) < track.samples(MIN_SEGMENT)]
-        dropped.extend(DroppedSpan(float(t.t[0]), float(t.t[-1]), "too short") for t in short)
-        return [track for track in tracks if len(track) >= track.samples(MIN_SEGMENT)]
+        return tracks
 
     if horizontal:
         sideways.check_present(log)
-    notes = []
-    if tracks := long_enough(align(log, period, horizontal)):
-        notes = sanity.check_speed(tracks, log)
-        tracks = long_enough(cut_ground_and_resets(tracks))
-    if tracks:
-        sanity.check_thrust(tracks, log)
-        tracks = long_enough(cut_blows(tracks))
-    if tracks and horizontal:
-        tracks = long_enough(sideways.split_by_validity(tracks))
+    tracks = long_enough(align(log, period, horizontal))
+    notes = sanity.check_speed(tracks, log) if tracks else []
+    # Each step: what must hold for it to make sense, and what it cuts.
+    steps: list[tuple[Sequence[_Check], Callable[[list[Track]], Cuts]]] = [
+        ((), cut_ground_and_resets),
+        ((sanity.check_tilt, sanity.check_moves), cut_spooling),
+        ((), cut_other_loads),
+        ((sanity.check_thrust,), cut_blows),
+        ((), cut_violent_episodes),
+    ]
+    if horizontal:
+        steps.append(((), sideways.split_by_validity))
+    for checks, cut in steps:
+        if not tracks:
+            break
+        for check in checks:
+            check(tracks, log)
+        tracks = long_enough(cut(tracks))
+    if horizontal and tracks:
         sideways.check_frames(tracks, log)
     return tracks, dropped, notes
+
+
+def _of_one_load(surveys: list[_Survey]) -> list[_Survey]:
+    """Each log has been left with one load. They must have the same one, too."""
+    hover = usual_hover([track for survey in surveys for track in survey.tracks])
+    result = []
+    for survey in surveys:
+        tracks, lost = _long_enough(keep_load(survey.tracks, hover))
+        dropped = survey.dropped + [replace(span, source=survey.name) for span in lost]
+        result.append(replace(survey, tracks=tracks, dropped=dropped))
+    return result
+
+
+def _long_enough(cuts: Cuts) -> Cuts:
+    tracks, dropped = cuts
+    short = [track for track in tracks if len(track) < track.samples(MIN_SEGMENT)]
+    spans = [DroppedSpan(float(track.t[0]), float(track.t[-1]), "too short") for track in short]
+    return [track for track in tracks if track not in short], dropped + spans
+
+
+def _left_out(survey: _Survey) -> list[str]:
+    """Notes on flight that was left out though it was recorded well, which a user would miss."""
+    notes = []
+    for reason in (OTHER_LOAD, VIOLENT):
+        spans = [span for span in survey.dropped if span.reason == reason]
+        if spans:
+            seconds = sum(span.end - span.start for span in spans)
+            notes.append(
+                f"{seconds:.0f} s between {spans[0].start:.0f} and {spans[-1].end:.0f} s were left "
+                f"out ({reason}); --start and --end choose another stretch"
+            )
+    return notes
 
 
 def _round_rate(rate: float) -> float:

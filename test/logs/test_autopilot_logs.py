@@ -1,13 +1,24 @@
-"""PX4 ULog and ArduPilot DataFlash."""
+"""PX4 ULog, ArduPilot DataFlash and MAVLink tlog."""
 
 import sys
 
 import numpy as np
 import pytest
-from support.autopilot_files import BOOT, frd_quaternions, write_dataflash, write_ulog
+from pyulog.ulog2csv import convert_ulog2csv
+from scipy.spatial.transform import Rotation
+from support.autopilot_files import (
+    BOOT,
+    frd_quaternions,
+    pulse_widths,
+    write_dataflash,
+    write_tlog,
+    write_ulog,
+)
 from support.logged_flights import assert_whole, cos_tilt, fly, joined, rows
 
 from eddpc_ros.errors import DataError, EddpcError, InputError, MissingDependency
+from eddpc_ros.logs.formats.csv.writer import write_csv
+from eddpc_ros.logs.options import LogOptions
 from eddpc_ros.logs.prepare import prepare_flight
 from eddpc_ros.logs.read import read_log
 
@@ -57,8 +68,8 @@ def copter(release, events=()):
     }
 
 
-def flight_in(path):
-    return prepare_flight([read_log(path)])
+def flight_in(path, **options):
+    return prepare_flight([read_log(path, LogOptions(**options))])
 
 
 @pytest.mark.parametrize("thrust", THRUSTS)
@@ -118,8 +129,117 @@ def test_a_faster_throttle_in_rate_messages_is_preferred_and_a_slow_one_is_noted
 
 
 def test_dataflash_without_control_tuning_says_which_bit_to_set(tmp_path):
-    with pytest.raises(DataError, match="LOG_BITMASK"):
+    with pytest.raises(DataError, match="bit 4 of LOG_BITMASK"):
         flight_in(write_dataflash(tmp_path / "a.bin", {"ATT": copter("4")["ATT"]}))
+
+
+def test_copter_3_0_is_not_told_to_set_a_bit_that_is_set(tmp_path):
+    tuning = "hhh", "BarAlt,CRate,ThrOut", [(t, 100, 0, 500) for t in T]
+    problem = read_log(write_dataflash(tmp_path / "a.bin", {"CTUN": tuning})).problem
+    assert "Copter 3.3 or later" in problem
+    assert "LOG_BITMASK" not in problem
+
+
+@pytest.mark.parametrize("format", ["ulog", "dataflash"])
+def test_the_accelerometer_is_turned_upright_and_the_law_runs_at_50_hz(tmp_path, format):
+    t = np.arange(1000) / 50
+    angles = [np.interp(t, T, COLUMNS[name]) for name in ("roll", "pitch")]
+    world = np.column_stack([2 + 0 * t, -1 + 0 * t, -9.81 - np.sin(3 * t)])
+    force = Rotation.from_euler("xyz", np.column_stack([*angles, 0 * t])).inv().apply(world)
+    if format == "ulog":
+        imu = {"sensor_combined": {"t": t, "accelerometer_m_s2": force}}
+        path = write_ulog(tmp_path / "a", px4_topics() | imu)
+    else:
+        both = [np.column_stack([BOOT + t, 1e6 * (BOOT + t), i + 0 * t, force + i]) for i in (1, 0)]
+        imu = {"IMU": ("QBfff", "TimeUS,I,AccX,AccY,AccZ", np.vstack(both).tolist())}
+        path = write_dataflash(tmp_path / "a", copter("4") | imu)
+    flight = flight_in(path)
+    expected = (np.cos(3 * T) - np.cos(3 * (T + 0.1))) / 0.3
+    np.testing.assert_allclose(flight.segments[0].acceleration[:-1], expected[:-1], atol=2e-3)
+    assert (flight.default_rate, flight.point_sampled) == (50, True)
+
+
+def test_the_tables_of_ulog2csv_are_read_like_their_ulog(tmp_path):
+    def convert(name):
+        topics = px4_topics() | {"vehicle_land_detected": {"t": [0.0], "landed": [0]}}
+        path = write_ulog(tmp_path / name, topics)
+        convert_ulog2csv(str(path), None, str(tmp_path), ",", None, None)
+
+    convert("first_try.ulg")
+    assert_whole(flight_in(tmp_path), SAMPLED, 1e-5)
+    convert("second.ulg")
+    with pytest.raises(InputError, match="2 logs: name one file") as refusal:
+        read_log(tmp_path)
+    flight = flight_in(str(refusal.value).rpartition("such as ")[2])
+    assert_whole(flight, SAMPLED, 1e-5)
+    assert flight.notes == ()
+
+
+def test_one_table_of_ulog2csv_may_still_be_mapped(tmp_path):
+    path = tmp_path / "a_vehicle_local_position_0.csv"
+    write_csv(path, {"t": T, "z": COLUMNS["z"], "vz": COLUMNS["vz"], "u": THROTTLE})
+    assert_whole(flight_in(path, columns={"throttle": "u"}), SAMPLED, 1e-12)
+
+
+def telemetry(state="local_position_ned", command="attitude_target"):
+    widths, messages = pulse_widths(COLUMNS), []
+    for k, (z, vz) in enumerate(zip(COLUMNS["z"], COLUMNS["vz"], strict=True)):
+        fields = {
+            "local_position_ned": {"z": -z, "vz": -vz},
+            "global_position_int": {"relative_alt": round(1e3 * z), "vz": round(-100 * vz)},
+            "attitude_target": {"q": [1, 0, 0, 0], "thrust": THROTTLE[k]},
+            "vfr_hud": {"throttle": round(100 * THROTTLE[k])},
+            "servo_output_raw": {f"servo{i + 1}_raw": int(w) for i, w in enumerate(widths[k])},
+        }
+        messages += [(T[k], name, fields[name]) for name in (state, command)]
+    return messages
+
+
+@pytest.mark.parametrize(
+    ("state", "command", "version"),
+    [
+        ("local_position_ned", "attitude_target", 2),
+        ("global_position_int", "vfr_hud", 1),
+        ("local_position_ned", "servo_output_raw", 2),
+    ],
+)
+def test_a_tlog_is_timed_by_the_autopilots_clock(tmp_path, state, command, version):
+    flight = flight_in(write_tlog(tmp_path / "a", telemetry(state, command), version))
+    assert_whole(flight, SAMPLED, 0.0051)
+    np.testing.assert_allclose(flight.segments[0].t, BOOT + T)
+
+
+def test_the_motors_among_the_outputs_are_found_or_named(tmp_path):
+    path = write_tlog(tmp_path / "a", telemetry(command="servo_output_raw"))
+    assert "outputs 1,2,3,4,5,6," in " ".join(flight_in(path).notes)
+    flight = flight_in(path, columns={"throttle": "2,3"}, pwm=(1000, 3000))
+    assert_whole(flight, SAMPLED | {"throttle": SAMPLED["throttle"] / 2}, 1e-3)
+    assert "outputs 1 to 16" in read_log(path, LogOptions(columns={"throttle": "m1"})).problem
+
+
+def test_arducopters_throttle_in_a_tlog_gets_its_boost_for_tilt(tmp_path):
+    attitudes = zip(T, COLUMNS["roll"], COLUMNS["pitch"], strict=True)
+    more = [(t, "attitude", {"roll": roll, "pitch": pitch}) for t, roll, pitch in attitudes]
+    path = write_tlog(tmp_path / "a", [(0, "heartbeat", {"autopilot": 3}), *telemetry(), *more])
+    assert_whole(
+        flight_in(path), SAMPLED | {"throttle": joined(THROTTLE / cos_tilt(COLUMNS))}, 1e-5
+    )
+
+
+def test_a_tlog_of_several_vehicles_asks_which_is_meant(tmp_path):
+    path = write_tlog(tmp_path / "a", telemetry(), system=4)
+    write_tlog(path, [(0, "heartbeat", {"type": 11}), *telemetry()], system=7)
+    assert "4 and 7: choose one with --topic" in read_log(path).problem
+    assert_whole(flight_in(path, topics=("4",)), SAMPLED, 1e-5)
+    assert "boat" in read_log(path, LogOptions(topics=("7",))).problem
+
+
+def test_damage_in_a_tlog_loses_only_the_packets_that_it_hits(tmp_path):
+    path = write_tlog(tmp_path / "a", telemetry())
+    whole = path.read_bytes()
+    middle = len(whole) // 2
+    path.write_bytes(whole[5:middle] + b"\x00" * 8 + b"\xfd\xff junk" + whole[middle + 30 : -3])
+    assert flight_in(path).duration > 19.3
 
 
 @pytest.fixture(params=["pyulog", "pymavlink"])

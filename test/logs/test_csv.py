@@ -1,15 +1,18 @@
 """CSV as people and spreadsheets save it."""
 
+import argparse
 import csv
 import io
+import re
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support.logged_flights import assert_whole, fly
+from support.logged_flights import assert_whole, fly, joined, rows
 
-from eddpc_ros.errors import InputError
+from eddpc_ros.cli.log_options import add_log_options, log_options
+from eddpc_ros.errors import DataError, InputError
 from eddpc_ros.logs import flight_log, read
 from eddpc_ros.logs.formats.csv.writer import write_csv
 from eddpc_ros.logs.options import LogOptions
@@ -164,6 +167,11 @@ def test_a_missing_column_is_named_and_the_headers_are_listed(load, options, wor
         (HEADER + "0,0,1,5,2,0,0,5\n", "8 cells under 4 headers"),
         ("t,z,Z,vz,throttle\n0,1,1,2,0.5\n", "columns 2 and 3"),
         (b"PK\x03\x04\x14\0", "save the sheet as CSV"),
+        (b"PAR1\x15\x04", "Parquet.*read_parquet"),
+        (b"MATLAB 5.0 MAT-file, Platform", "MAT file.*writetable"),
+        (b"\xbc\x02\x00\x01\x00", "uSD.*cfusdlog"),
+        (b"H Product:Blackbox flight data recorder\n", "blackbox_decode"),
+        (bytes(20_000), "all zero"),
         (bytes(range(256)), "not a rosbag"),
     ],
 )
@@ -179,3 +187,75 @@ def test_a_log_past_a_stated_limit_is_refused(load, monkeypatch, module, limit):
     monkeypatch.setattr(module, limit, 50)
     with pytest.raises(InputError, match="over"):
         load(HEADER + "0,1,2,0.5\n" * 51)
+
+
+def test_too_many_rows_are_refused_before_any_is_parsed(load, monkeypatch):
+    monkeypatch.setattr(flight_log, "MAX_SAMPLES", 50)
+    assert len(load(HEADER + "0,1,2,0.5\n\n# remark 1\n" * 50).z) == 50
+    monkeypatch.delattr("eddpc_ros.logs.formats.csv.table._parse")
+    with pytest.raises(InputError, match="over 50 samples"):
+        load(HEADER + "0,1,2,0.5\n" * 51)
+
+
+def test_several_motors_give_their_mean_throttle_or_their_total_thrust(load):
+    text = 't,z,vz,A,b,"a,b"\n0,1,2,0.25,0.5,0.125\n'
+    assert load(text, columns={"throttle": "a, b"}).command.values == [0.375]
+    assert load(text, columns={"thrust": "b,A"}).command.values == [0.75]
+    assert load(text, columns={"throttle": "a,b"}).command.values == [0.125]
+    assert "no column 'c'" in load(text, columns={"throttle": "A,c"}).problem
+
+
+def test_a_missing_speed_is_derived_without_a_shift_in_time(tmp_path):
+    columns = fly(rate=100, noise=(0, 0))
+    write_csv(tmp_path / "a.csv", {name: columns[name] for name in ("t", "z", "throttle")})
+    flight = prepare_flight([read_log(tmp_path / "a.csv")])
+    (segment,) = flight.segments
+    misfits = [np.std((np.roll(segment.vz, k) - columns["vz"])[9:-9]) for k in (-1, 0, 1)]
+    assert misfits[1] < 0.2 * min(misfits[0], misfits[2])
+    assert flight.speed_derived
+
+
+def test_commands_thinned_to_10_hz_are_joined_unless_they_are_said_to_hold(tmp_path):
+    loop = fly(rate=50, noise=(0, 0), altitudes=(10, 11))
+    thinned = rows(loop, np.s_[::5])
+    write_csv(tmp_path / "a.csv", thinned)
+    flight = prepare_flight([read_log(tmp_path / "a.csv")])
+    assert_whole(flight, thinned | {"throttle": joined(thinned["throttle"])}, 1e-12)
+    assert (flight.point_sampled, flight.command_period) == (True, pytest.approx(0.1))
+    held = prepare_flight([read_log(tmp_path / "a.csv", LogOptions(point_sampled=False))])
+    assert_whole(held, thinned)
+
+
+@pytest.mark.parametrize(
+    ("name", "header", "factor", "offset", "flags"),
+    [
+        ("t", "t [ms]", 1e6, 0, ""),
+        ("t", "t [ms]", 1, 0, ""),
+        ("z", "z (cm)", 1000, 0, ""),
+        ("vz", "vz (cm/s)", -100, 0, ""),
+        ("vz", "vz", -100, 0, ""),
+        ("throttle", "throttle (%)", 1000, 0, ""),
+        ("throttle", "throttle", 1000, 1000, ""),
+        ("throttle", "throttle", 2, -1, ""),
+        ("throttle", "throttle", -1000, 0, ""),
+        ("z", "z", 1, 0, "--ned"),
+    ],
+)
+def test_advice_that_is_followed_gives_the_flight(tmp_path, name, header, factor, offset, flags):
+    columns = fly(altitudes=(10, 13))
+    changed = {header if key == name else key: values for key, values in columns.items()}
+    write_csv(tmp_path / "a.csv", changed | {header: factor * columns[name] + offset})
+    parser = argparse.ArgumentParser()
+    add_log_options(parser)
+    for _ in range(3):
+        try:
+            options = log_options(parser.parse_args(flags.split()))
+            return assert_whole(
+                prepare_flight([read_log(tmp_path / "a.csv", options)]), columns, 1e-9
+            )
+        except DataError as error:
+            advice = re.search(r"--scale \w+=[-\d./e]+|--pwm \S+ \d+|leave out --ned", str(error))[
+                0
+            ]
+            flags = "" if advice.startswith("leave") else advice
+    pytest.fail(f"{flags} does not help")

@@ -139,3 +139,14 @@ def test_only_the_newest_messages_are_kept():
 def test_a_silent_topic_is_named(topic, absent):
     with pytest.raises(DataError, match=f"no {absent}"):
         flight_of(record(topic(fly(seconds=2))))
+
+
+def test_the_controllers_commands_move_by_the_link_delay_only_beside_a_pilots():
+    recorder = Recorder()
+    for k in range(2):
+        recorder.add_odometry(k * 10**9, 1.0, 0.0, 1.0)
+    recorder.add_thrust(10**9, 5.0)
+    assert (recorder.pilot_flew, recorder.flight_log(link_delay=0.1).command.t) == (False, [1.0])
+    recorder.add_thrust(0, 4.0, pilot=True)
+    assert recorder.pilot_flew
+    assert recorder.flight_log(link_delay=0.1).command.t.tolist() == [0.0, 1.1]

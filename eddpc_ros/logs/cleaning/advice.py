@@ -7,14 +7,18 @@ from eddpc_ros.logs.flight_log import FlightLog
 DEGREES = 0.0174533  # rad
 
 
+def applied_factor(log: FlightLog, name: str) -> float:
+    """What a header's unit or a flag has multiplied a signal by."""
+    return log.options.scales.get(name, 1.0) if log.options else 1.0
+
+
 def rescale(log: FlightLog, **factors: float) -> str:
     """The flags that multiply these signals by these factors, beyond what was applied to them.
 
     `--scale` takes the place of a header's unit, and of an earlier `--scale`, so each flag holds
     the product.
     """
-    applied = log.options.scales if log.options else {}
-    totals = {name: factor * applied.get(name, 1.0) for name, factor in factors.items()}
+    totals = {name: factor * applied_factor(log, name) for name, factor in factors.items()}
     return " ".join(f"--scale {name}={total:g}" for name, total in totals.items())
 
 

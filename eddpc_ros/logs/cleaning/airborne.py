@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
 
 from eddpc_ros.common import GRAVITY, Array
-from eddpc_ros.logs.cleaning.response import WINDOW, Response, fit_response
+from eddpc_ros.logs.cleaning.response import MOST_DRAG, WEIGHTS, WINDOW, Response, fit_response
 from eddpc_ros.logs.cleaning.smoothing import (
     moving_mean,
     spread,
@@ -16,13 +14,15 @@ from eddpc_ros.logs.cleaning.smoothing import (
     widen,
     window_mean,
 )
-from eddpc_ros.logs.cleaning.track import GROUND, Cuts, Track, cut, runs
+from eddpc_ros.logs.cleaning.track import GROUND, Cuts, Track, cut, cut_each, runs
 
 UPSET_COS_TILT = 0.35  # about 70 degrees
 _MARGIN = 0.3  # s left out on either side of a contact
 _LEAST_DEFICIT = 0.25  # of hover; a smaller one may be a lighter load or a fuller battery
 _LEAST_JUMP = 0.15  # m
 _LEAST_BLOW = 0.5  # m/s
+_NEAR_END = 60.0  # s; longer than any spool-up, and short beside a battery's sag
+_CREEP = 0.3  # m/s that an estimate may show at rest, under the wash of the rotors
 
 
 def rough_hover(tracks: list[Track]) -> float:
@@ -44,7 +44,7 @@ def cut_ground_and_resets(tracks: list[Track]) -> Cuts:
     hover = rough_hover(tracks)
     noise = _Noise(tracks)
     if hover <= 0 or all(_never_moves(track, noise) for track in tracks):
-        return _cut_each(tracks, lambda track: cut(track, {GROUND: np.ones(len(track), bool)}))
+        return cut_each(tracks, lambda track: cut(track, {GROUND: np.ones(len(track), bool)}))
     jump = max(_LEAST_JUMP, 7 * spread(np.concatenate([_climb_misfit(t) for t in tracks])))
 
     def cut_one(track: Track) -> Cuts:
@@ -54,7 +54,27 @@ def cut_ground_and_resets(tracks: list[Track]) -> Cuts:
         reset = abs(_climb_misfit(track)) > jump + 0.5 * abs(track.vz[1:]) * track.period
         return cut(track, {"crash or flip": upset, GROUND: ground}, {"jump in altitude": reset})
 
-    return _cut_each(tracks, cut_one)
+    return cut_each(tracks, cut_one)
+
+
+def cut_spooling(tracks: list[Track]) -> Cuts:
+    """Remove from each end of a track the time in which the motors slowly spin up or down.
+
+    A vehicle at rest cannot leave the ground before its lift has reached its weight. An autopilot
+    may call it airborne long before that, and its estimate may creep upwards meanwhile.
+    """
+    noise = _Noise(tracks)
+
+    def cut_one(track: Track) -> Cuts:
+        reach = track.samples(_NEAR_END)
+        first, last = rough_hover([track[:reach]]), rough_hover([track[-reach:]])
+        before = _resting_rows(track, track.lift, track.vz, first, noise)
+        after = _resting_rows(track, track.lift[::-1], -track.vz[::-1], last, noise)
+        rows = np.arange(len(track))
+        ground = (rows < before) | (rows >= len(track) - after)
+        return cut(track, {GROUND: ground})
+
+    return cut_each(tracks, cut_one)
 
 
 def cut_blows(tracks: list[Track]) -> Cuts:
@@ -64,7 +84,7 @@ def cut_blows(tracks: list[Track]) -> Cuts:
         return tracks, []
     noise = _Noise(tracks)
     reason = "contact, or a jump in speed"
-    return _cut_each(
+    return cut_each(
         tracks,
         lambda track: cut(track, {reason: _with_rest(track, _blows(track, response), noise)}),
     )
@@ -74,11 +94,6 @@ class _Noise:
     def __init__(self, tracks: list[Track]) -> None:
         self.z = white_noise([track.z for track in tracks])
         self.vz = white_noise([track.vz for track in tracks])
-
-
-def _cut_each(tracks: list[Track], cut_one: Callable[[Track], Cuts]) -> Cuts:
-    results = [cut_one(track) for track in tracks]
-    return [t for kept, _ in results for t in kept], [d for _, lost in results for d in lost]
 
 
 def _climb_misfit(track: Track) -> Array:
@@ -130,6 +145,19 @@ def _possible_lifts(track: Track, hover: float) -> list[Array]:
         lifts.append(np.convolve(padded, kernel / kernel.sum())[n : len(padded)])
         lifts.append(padded[n - track.samples(seconds) :][: len(track)])
     return lifts
+
+
+def _resting_rows(track: Track, lift: Array, vz: Array, hover: float, noise: _Noise) -> int:
+    """How many of the first rows are still, though short of lift for long enough to fall."""
+    width = track.samples(0.3)
+    lift, speed = moving_mean(lift, width), moving_mean(vz, width)
+    doubt = 4 * noise.vz / width**0.5
+    count = int(np.argmax((lift >= hover) | (abs(speed) > _CREEP + doubt)))
+    if count < track.samples(1.0) or hover <= 0:
+        return 0
+    push = WEIGHTS[0] * GRAVITY * (1 - lift[:count] / hover) - MOST_DRAG * abs(speed[:count])
+    missing_fall = np.cumsum(push * track.period) + speed[:count] - speed[0]
+    return count + track.samples(_MARGIN) if missing_fall.max() > _LEAST_BLOW + doubt else 0
 
 
 def _blows(track: Track, response: Response) -> np.ndarray:

@@ -11,6 +11,9 @@ from eddpc_ros.logs.cleaning.smoothing import spread, window_mean
 from eddpc_ros.logs.cleaning.track import Track
 
 WINDOW = 0.2  # s over which a change of speed is measured
+# What any multirotor keeps to: gain times hover command, in g, and vertical drag, in 1/s.
+WEIGHTS = (0.6, 2.2)
+MOST_DRAG = 0.5
 _MEMORY = 1.0  # s of earlier thrust that may still act, through delay and motor lag
 _TAP_SPACING = 0.05  # s
 _MAX_FIT_ROWS = 20_000

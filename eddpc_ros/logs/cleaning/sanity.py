@@ -6,15 +6,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from eddpc_ros.common import Array
+from eddpc_ros.common import GRAVITY, Array
 from eddpc_ros.errors import DataError
-from eddpc_ros.logs.cleaning.advice import DEGREES, another_command, rescale, turn_over
+from eddpc_ros.logs.cleaning.advice import (
+    DEGREES,
+    another_command,
+    applied_factor,
+    rescale,
+    turn_over,
+)
 from eddpc_ros.logs.cleaning.airborne import UPSET_COS_TILT, rough_hover
 from eddpc_ros.logs.cleaning.align import state_period
-from eddpc_ros.logs.cleaning.response import WINDOW, Response, fit_response
+from eddpc_ros.logs.cleaning.response import WINDOW, fit_response
 from eddpc_ros.logs.cleaning.smoothing import moving_mean, spread, white_noise, window_mean
 from eddpc_ros.logs.cleaning.track import Track
-from eddpc_ros.logs.flight_log import FlightLog, Signal
+from eddpc_ros.logs.flight_log import NEVER_AIRBORNE, FlightLog, Signal
 from eddpc_ros.logs.formats.motors import PULSE_RANGE, USUAL_PULSES
 from eddpc_ros.logs.timeline import JUMP_BACK
 
@@ -24,7 +30,10 @@ _FASTEST = 30.0  # m/s, as the usual vertical speed of a whole flight
 _BIAS = 0.4  # m/s
 _MAX_JUMPS = 100
 _STEEP = 0.95  # mean cosine of the tilt below which a false tilt would spoil the hover point
-_LENGTH_UNITS = {"cm": 0.01, "mm": 0.001, "feet": 0.3048}
+_STILL = 0.15  # m in a second
+_CLEAR_PUSH = 0.02  # of the hover command
+_DEAF = 0.08  # of the acceleration that a thrust in proportion to the command would give
+_LENGTH_UNITS = {"m": 1.0, "cm": 0.01, "mm": 0.001, "feet": 0.3048}
 _FULL_THROTTLES = (100, 255, 1000, 1023, 2047, 65535)  # the usual counts of a full throttle
 
 
@@ -49,7 +58,7 @@ def checked_period(log: FlightLog) -> float:
     cure = f"log the altitude at 10 to {MAX_RATE:g} Hz"
     if log.conventions_known or "bag" in log.format:
         raise DataError(f"{finding}: {cure}; an autopilot's own log is usually quick enough")
-    applied = log.options.scales.get("t", 1.0) if log.options else 1.0
+    applied = applied_factor(log, "t")
     for unit, factor in _TIME_UNITS.items():
         if factor != applied and MIN_RATE <= applied / (period * factor) <= MAX_RATE:
             raise DataError(
@@ -64,9 +73,10 @@ def check_ranges(log: FlightLog) -> None:
     if not len(command):
         raise DataError(f"its thrust command holds no numbers: {another_command(log)}")
     if not command.any():
-        raise DataError(
-            f"its thrust is zero throughout: if the vehicle flew, {another_command(log)}"
-        )
+        climbs = np.diff(log.z.values[:: max(1, round(1 / state_period(log)))])
+        is_still = spread(climbs[np.isfinite(climbs)]) < _STILL
+        cure = f"and {NEVER_AIRBORNE}. If it flew" if is_still else "although it moves"
+        raise DataError(f"its thrust is zero throughout, {cure}: {another_command(log)}")
     low, high = np.percentile(command, [1, 99])
     name = "thrust" if log.unit == "N" else "throttle"
     if low < 0 and high <= -0.05 * low:
@@ -95,7 +105,7 @@ def _into_range(log: FlightLog, throttle: Array) -> str:
     """Advice for a throttle that is not in 0..1. No single factor mends an offset."""
     if log.options and log.options.pwm:
         return "give --pwm the values at zero and at full throttle"
-    applied = log.options.scales.get("throttle", 1.0) if log.options else 1.0
+    applied = applied_factor(log, "throttle")
     low, high = np.percentile(throttle / abs(applied), [1, 99])
     if low < -0.05 * high:
         return "it must be 0 with the motors off; for -1 to 1, add --pwm -1 1"
@@ -163,11 +173,11 @@ def check_speed(tracks: list[Track], log: FlightLog) -> list[str]:
 
 def _unit_of(log: FlightLog, slope: float) -> str:
     """The unit that would make z change `slope` times as fast as vz says, and its flag."""
-    for unit, factor in _LENGTH_UNITS.items():
-        if abs(np.log(slope * factor)) < 0.2:
-            return f"z is in {unit} ({rescale(log, z=factor)})"
-        if abs(np.log(slope / factor)) < 0.2:
-            return f"vz is in {unit}/s ({rescale(log, vz=factor)})"
+    for name, needed, per in (("z", 1 / slope, ""), ("vz", slope, "/s")):
+        for unit, factor in _LENGTH_UNITS.items():
+            change = factor / abs(applied_factor(log, name))
+            if abs(np.log(change / needed)) < 0.2:
+                return f"{name} is in {unit}{per} ({rescale(log, **{name: change})})"
     return "check the units of t, z, vz"
 
 
@@ -176,8 +186,6 @@ def check_thrust(tracks: list[Track], log: FlightLog) -> None:
     response = fit_response(tracks)
     if response is None:
         return
-    if not log.conventions_known:
-        _check_tilt(tracks, response, log)
     noise = 2**0.5 * white_noise([track.vz for track in tracks])
     if response.motion < 2 * noise + 0.4 * WINDOW:
         return
@@ -194,17 +202,37 @@ def check_thrust(tracks: list[Track], log: FlightLog) -> None:
         )
 
 
-def _check_tilt(tracks: list[Track], response: Response, log: FlightLog) -> None:
+def check_moves(tracks: list[Track], log: FlightLog) -> None:
+    """Where the command clearly varies, the vehicle must accelerate. Raises DataError."""
+    pushes, changes = [], []
+    for track in tracks:
+        second = track.samples(1.0)
+        lift = moving_mean(track.lift, second)
+        speed = moving_mean(track.vz, track.samples(0.3))
+        pushes.append((lift - moving_mean(lift, 6 * second))[second:-second])
+        changes.append((speed[second:] - speed[:-second])[second:])
+    push, change = np.concatenate(pushes), np.concatenate(changes)
+    if len(push) < tracks[0].samples(10.0):
+        return
+    share = float(push.std()) / max(rough_hover(tracks), 1e-12)
+    if share > _CLEAR_PUSH and change.std() < _DEAF * GRAVITY * share:
+        raise DataError(
+            f"its thrust varies by {share:.0%} from second to second, but it hardly moves: it is "
+            f"on the ground or tethered; if it flew, {another_command(log)}"
+        )
+
+
+def check_tilt(tracks: list[Track], log: FlightLog) -> None:
     """A steep tilt must cost lift. One degree read as a radian would pass any test of range."""
     cos_tilt = float(np.concatenate([track.cos_tilt for track in tracks]).mean())
-    if cos_tilt > _STEEP:
+    if cos_tilt > _STEEP or log.conventions_known:
         return
     as_level = [replace(track, lift=track.command) for track in tracks]
     # In a hover, feedback cancels a true tilt and so misleads the fit, but leaves the lift steady.
     if _wander(tracks) < 0.85 * _wander(as_level):
         return
-    level = fit_response(as_level)
-    if level and level.scatter < 0.95 * response.scatter:
+    level, response = fit_response(as_level), fit_response(tracks)
+    if level and response and level.scatter < 0.95 * response.scatter:
         raise DataError(
             f"it is tilted by about {np.degrees(np.arccos(cos_tilt)):.0f}° but climbs as if level: "
             f"{_if_degrees(log)}; otherwise fly altitude steps with less tilt"

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
 
 import numpy as np
@@ -84,6 +84,12 @@ def cut(
             dropped.append(DroppedSpan(float(track.t[start]), float(track.t[stop]), reason))
         joined &= ~mask
     return [track[start : stop + 1] for start, stop in runs(joined)], dropped
+
+
+def cut_each(tracks: list[Track], cut_one: Callable[[Track], Cuts]) -> Cuts:
+    """All that `cut_one` keeps of the tracks, and all that it leaves out."""
+    results = [cut_one(track) for track in tracks]
+    return [t for kept, _ in results for t in kept], [d for _, lost in results for d in lost]
 
 
 def to_segment(track: Track, sample_time: float, source: str) -> Segment:

@@ -38,6 +38,7 @@ _FIELDS = {
     "EXTENDED_SYS_STATE": ("landed_state",),
 }
 _ARDUPILOT, _ON_GROUND = 3, 1  # in MAV_AUTOPILOT, and in MAV_LANDED_STATE
+_OTHER_VEHICLES = {10: "rover", 11: "boat", 12: "submarine"}  # in MAV_TYPE
 _USUAL_SHAPING = 0.15  # s; the default of ArduCopter's ATC_INPUT_TC
 _MUCH_FASTER = 1.5
 _STREAMS = (
@@ -53,11 +54,13 @@ class _Sender:
     builder: TableBuilder = field(default_factory=TableBuilder)
     parameters: dict[str, float] = field(default_factory=dict)
     is_ardupilot: bool = False
+    other_vehicle: str = ""
     now: float | None = None
 
     def add(self, name: str, message: Any) -> None:
         if name == "HEARTBEAT":
             self.is_ardupilot |= message.autopilot == _ARDUPILOT
+            self.other_vehicle = _OTHER_VEHICLES.get(message.type, self.other_vehicle)
         elif name == "PARAM_VALUE":
             self.parameters[message.param_id] = message.param_value
         elif hasattr(message, "time_boot_ms"):
@@ -145,6 +148,8 @@ def _vehicle(senders: dict[str, _Sender], asked: tuple[str, ...]) -> _Sender:
 
 
 def _flight(log: FlightLog, signals: Signals, sender: _Sender, options: LogOptions) -> FlightLog:
+    if sender.other_vehicle:
+        raise DataError(f"it is from a {sender.other_vehicle}: log a multicopter")
     signals.take([_LOCAL], {name: (name, 1.0) for name in _FIELDS[_LOCAL]})
     if _quickest(signals, (_LOCAL, _GLOBAL)) == _GLOBAL:
         signals.take([_GLOBAL], {"z": ("relative_alt", -1e-3), "vz": ("vz", 0.01)})
