@@ -1,6 +1,8 @@
 """eddpc inspect, and the options that all commands take for logs."""
 
+import json
 import re
+from pathlib import Path
 
 import pytest
 from support.logged_flights import fly, mission
@@ -43,8 +45,37 @@ def test_several_logs_are_shown_alone_and_together_even_if_one_is_absent(inspect
     assert re.search(r"Together\nairborne +3\d\.\d s", text)
 
 
-def test_a_law_is_recognised(inspect, capsys):
-    assert main(["learn", "steps.csv", "-o", "law"]) == 0
+def test_json_holds_each_file_and_their_sum(inspect, capsys):
+    write_csv("ground.csv", fly(setpoints=lambda t: None, start=0))
+    assert main(["inspect", "--json", "mission.csv", "ground.csv", "absent.csv"]) == 2
+    result = json.loads(capsys.readouterr().out)
+    mission, ground, absent = result["files"]
+    assert mission["flight"]["hover"] == pytest.approx(0.4, abs=0.02)
+    assert [span["reason"] for span in mission["dropped"]] == ["on the ground"] * 2
+    assert "excitation" in [check["name"] for check in mission["checks"]]
+    assert (ground["flight"], ground["rich_enough"]) == (None, "no")
+    assert "never airborne" in ground["problem"]
+    assert absent["kind"] == "unreadable"
+    assert result["together"]["flight"]["seconds"] == mission["flight"]["seconds"]
+
+
+def test_logs_that_are_refused_are_drawn_and_no_other_file_is_replaced(inspect):
+    columns = fly(rate=250)
+    write_csv("$cm$.csv", columns | {"z": 100 * columns["z"], "throttle": 1e300 * columns["z"]})
+    write_csv("foreign.csv", {name.upper() + "_": columns[name][:9] for name in ("t", "z", "vz")})
+    status, text = inspect("$cm$.csv", "foreign.csv", "mission.csv", "--plot")
+    assert (status, text.count("unusable")) == (0, 3)
+    assert Path("log.png").read_bytes().startswith(b"\x89PNG")
+    Path("mine.png").write_bytes(b"a photograph")
+    assert inspect("mission.csv", "--plot", "mine.png")[0] == 2
+    assert Path("mine.png").read_bytes() == b"a photograph"
+
+
+def test_a_law_is_recognised_and_holds_its_logs_name_but_not_its_folder(inspect, capsys, tmp_path):
+    assert main(["learn", str(tmp_path / "steps.csv"), "-o", "law"]) == 0
+    stored = Path("law").read_text()
+    assert '"steps.csv"' in stored
+    assert tmp_path.name not in stored
     capsys.readouterr()
     status, text = inspect("law")
     assert status == 0
@@ -72,6 +103,8 @@ def test_flags_map_a_foreign_table_and_its_names_cannot_drive_the_terminal(inspe
         ("--column thrust=a --column throttle=b", "not both"),
         ("--scale z=1/0", "a factor"),
         ("--scale z=0", "not 0"),
+        ("--pwm 2000 1000", "then a larger one"),
+        ("--pwm 0 9 --scale throttle=2", "not both"),
         ("--start 5 --end 1", "before the end"),
     ],
 )
