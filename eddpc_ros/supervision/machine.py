@@ -487,7 +487,7 @@ class StateMachine:
         t, watch = self._time.t, self._watch
         law = controller if self._failure else self.position_controller or controller
         lasts = watch.lasts(t, law.oscillating)
-        swings = watch.swings(t, controller.speed, self.target.setpoint, controller.detuned)
+        swings = watch.swings(t, controller.speed, self.reference.position[2], controller.detuned)
         if swings or (lasts and controller.oscillating):
             self.faults[Fault.OSCILLATION] += 1
             self._fail(Fault.OSCILLATION)

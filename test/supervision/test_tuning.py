@@ -109,6 +109,12 @@ def test_a_vehicle_that_strays_ends_it():
     assert "strayed" in tuning.outcome
 
 
+def test_the_excitation_is_not_taken_for_an_oscillation(monkeypatch):
+    monkeypatch.setattr("eddpc_ros.supervision.tuning.UPWARDS", ((0.5, 3.0),))
+    tuning, track = excite(hovering(sim_law()), 10.0)
+    assert max(point.vz for point in track) > 0.9 and tuning.alive
+
+
 def test_a_law_that_failed_leaves_the_old_one():
     flight = hovering(sim_law())
     tuning, _ = excite(flight)
