@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import gc
 import io
 import os
 import sys
@@ -11,6 +12,9 @@ from importlib import import_module
 
 from eddpc_ros.errors import EddpcError
 from eddpc_ros.version import __version__
+
+# A law is many small lists with no cycles, which Python would otherwise search again and again.
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 # Each module has `configure(parser)` and `run(arguments) -> int`; only the one in use is imported.
 COMMANDS = {
@@ -49,6 +53,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     if isinstance(sys.stdout, io.TextIOWrapper):  # m/s² must not end a run in an ASCII locale
         sys.stdout.reconfigure(errors="backslashreplace")
+    thresholds = gc.get_threshold()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     try:
         arguments = build_parser(words[0] if words else None).parse_args(words)
         return int(arguments.run(arguments))
@@ -68,3 +74,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 2
     except KeyboardInterrupt:
         return 130
+    except (ArithmeticError, ValueError) as error:
+        # numpy's LinAlgError is a ValueError; naming it would load numpy for `eddpc --help`.
+        if not isinstance(error, ArithmeticError) and type(error).__name__ != "LinAlgError":
+            raise
+        cause = f"a numerical step failed ({error})"
+        print(f"eddpc: {cause}: check the units and the size of the numbers given", file=sys.stderr)
+        return 2
+    finally:
+        gc.set_threshold(*thresholds)

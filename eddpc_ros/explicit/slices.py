@@ -10,6 +10,8 @@ from eddpc_ros.errors import InputError
 from eddpc_ros.law.law import Law
 from eddpc_ros.law.region import TOLERANCE
 
+_CLEARLY_OUTSIDE = 1e-6  # half-widths of the domain, as the rows of H are scaled
+
 
 def slice_polygons(law: Law, origin: ArrayLike, basis: ArrayLike) -> list[tuple[int, Array]]:
     """The regions that the plane x = origin + basis @ y meets with area, within the domain.
@@ -47,8 +49,12 @@ def slice_polygons(law: Law, origin: ArrayLike, basis: ArrayLike) -> list[tuple[
     domain = clip(square, np.vstack([np.eye(size), -np.eye(size)]), np.r_[law.upper, -law.lower])
     to_y = np.linalg.inv(triangle).T
     order = 1 if np.linalg.det(to_y) > 0 else -1
+    # Most regions have a facet that leaves the whole plane outside, which is far quicker to see.
+    corners = nearest + (domain @ axes.T) * radius
     polygons = (
-        (index, clip(domain, region.H, region.k)) for index, region in enumerate(law.regions)
+        (index, clip(domain, region.H, region.k))
+        for index, region in enumerate(law.regions)
+        if not (corners @ region.H.T > region.k + _CLEARLY_OUTSIDE).all(axis=0).any()
     )
     return [
         (index, (polygon[::order] + shift) @ to_y) for index, polygon in polygons if len(polygon)

@@ -102,7 +102,7 @@ class Facts:
         assumed = "delay not given" if known is None else f"designed for {milliseconds(known)}"
         if budget is None:
             return assumed
-        return f"{assumed}; at most {milliseconds(budget)}, with half the odometry's period"
+        return f"{assumed}; it can bear {milliseconds(budget)}, less half the odometry's period"
 
     def fallback_in_words(self) -> str:
         """What the controller does if the loop oscillates."""

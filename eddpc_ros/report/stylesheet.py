@@ -31,6 +31,7 @@ dd { margin: 0; font-size: 1.15rem; font-weight: 650; }
   align-items: baseline; padding: .55rem 0; border-top: 1px solid var(--line); }
 .check p { margin: 0; }
 .check .advice { color: var(--tone); font-weight: 600; }
+.check.info .advice { font-weight: 400; }
 .check .basis, footer { color: var(--soft); font-size: .82rem; }
 .badge { color: var(--tone); background: var(--wash); border-radius: 1rem; text-align: center;
   font-size: .72rem; font-weight: 700; letter-spacing: .05em; text-transform: uppercase;

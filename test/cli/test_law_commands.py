@@ -7,6 +7,7 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
 from support.sim_laws import PAPER, sim_law
 
@@ -58,15 +59,29 @@ def test_every_command_has_help(command, capsys):
     assert COMMANDS[command][:30] in capsys.readouterr().out
 
 
-def test_without_scipy_learning_says_so_and_export_still_works():
+def test_without_scipy_the_papers_method_says_so_and_export_still_works():
     program = "import sys; sys.modules['scipy'] = None; import eddpc_ros.__main__"
     learn, export = (
         subprocess.run([sys.executable, "-c", program, *words], capture_output=True, text=True)
-        for words in (["learn", "flight.csv"], ["export", "good.json"])
+        for words in (["learn", "flight.csv", *FACTS, "--method", "paper"], ["export", "good.json"])
     )
     assert (learn.returncode, export.returncode) == (2, 0)
     assert "scipy" in learn.stderr
     assert "Traceback" not in learn.stderr
+
+
+def test_a_default_law_is_learned_without_loading_anything_slow():
+    program = "import sys; from eddpc_ros.cli.main import main; main(); print(*sys.modules)"
+    words = [sys.executable, "-c", program, "learn", "flight.csv", *FACTS]
+    printed = subprocess.check_output(words, text=True).split()
+    assert "PASSED" in printed
+    assert not {"scipy", "cvxpy", "matplotlib"} & set(printed)
+
+
+def test_a_numerical_breakdown_is_one_line_and_no_traceback(eddpc, monkeypatch):
+    monkeypatch.setattr("eddpc_ros.cli.learn.train", lambda *_: np.linalg.inv(np.zeros((2, 2))))
+    status, text = eddpc("learn", "flight.csv")
+    assert (status, "numerical step failed (Singular matrix)" in text) == (2, True)
 
 
 def test_learn_writes_a_law_that_flies_with_flags_winning_over_the_config(eddpc):
