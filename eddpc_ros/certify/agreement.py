@@ -116,7 +116,7 @@ class _Cutter:
         Raises:
             ProblemTooLarge: The tree cuts the polygon into too many parts.
         """
-        reached = defaultdict(list)
+        reached: dict[int, _Polygon] = defaultdict(list)
         waiting = [(self._root, polygon.tolist())] if len(polygon) else []
         while waiting:
             link, vertices = waiting.pop()

@@ -13,6 +13,7 @@ from eddpc_ros.law.verdict import Verdict
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    """Add the command's arguments."""
     parser.add_argument("law", metavar="LAW", help="the law file")
     parser.add_argument("-o", "--output", default=".", metavar="FOLDER", help="default: here")
     parser.add_argument(
@@ -23,6 +24,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Write the header and the source. Raises ChecksFailed for a law that may not fly."""
     law, folder = Law.load(arguments.law), Path(arguments.output)
     verdict = Verdict.of(law)
     if "altitude" in law.metadata and not (verdict.passed or arguments.force):

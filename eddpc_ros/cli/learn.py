@@ -50,7 +50,7 @@ def run(arguments: argparse.Namespace) -> int:
     try:
         if verdict.passed or arguments.force:
             backup = store(law, arguments.output, arguments.force)
-            written.update(output=arguments.output, backup=backup and str(backup))
+            written.update(output=arguments.output, backup=str(backup) if backup else None)
         if arguments.report:
             page.write_report(law, arguments.report)
             written["report"] = arguments.report

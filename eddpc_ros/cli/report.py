@@ -12,6 +12,7 @@ from eddpc_ros.text_input import printable
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    """Add the command's arguments."""
     parser.add_argument("law", metavar="LAW", help="a law file, passed or failed")
     parser.add_argument(
         "-o",
@@ -22,6 +23,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Write the page, whatever the verdict."""
     law = Law.load(arguments.law)
     output = arguments.output or str(Path(arguments.law).with_suffix(".html"))
     refuse_overlap([output], [arguments.law])

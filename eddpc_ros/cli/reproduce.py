@@ -19,6 +19,7 @@ SUMMARY = "results.md"
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    """Add the command's arguments."""
     parser.add_argument(
         "-o",
         "--output",
@@ -35,6 +36,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Run the experiments, and write their summary and figures."""
     if arguments.seed < 0:
         raise InputError(f"--seed is {arguments.seed}: give 0 or more")
     require_matplotlib()

@@ -25,6 +25,7 @@ _FLAGS: dict[str, dict[str, Any]] = {
 
 
 def add_setting_options(parser: argparse.ArgumentParser, without: Container[str] = ()) -> None:
+    """Add --config, and a flag for each setting but those named in `without`."""
     group = parser.add_argument_group("the vehicle and the law")
     group.add_argument("--config", metavar="YAML", help="a file of these settings; flags win")
     for setting in fields(Settings):
@@ -38,6 +39,7 @@ def add_setting_options(parser: argparse.ArgumentParser, without: Container[str]
 
 
 def chosen_settings(arguments: argparse.Namespace) -> Settings:
+    """The defaults, then the file, then the flags. Raises InputError."""
     chosen = read_settings(arguments.config) if arguments.config else {}
     for setting in fields(Settings):
         value = getattr(arguments, setting.name, None)

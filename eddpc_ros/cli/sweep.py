@@ -14,6 +14,7 @@ from eddpc_ros.training import check_destination, prepare, store
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    """Add the command's arguments."""
     parser.epilog = "With no values to try, it sweeps gamma for the paper's method and R otherwise."
     parser.add_argument("logs", nargs="+", metavar="LOG", help="CSV, rosbag, ULog or DataFlash")
     parser.add_argument("-o", "--output", help="write the passing law with the least error")
@@ -36,6 +37,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Print each trial as it ends. Raises ChecksFailed if none passes."""
     settings, options = chosen_settings(arguments), log_options(arguments)
     if arguments.output:
         refuse_overlap([arguments.output], [*arguments.logs, arguments.config])

@@ -69,6 +69,7 @@ def decode(document: dict[str, Any]) -> tuple[list[Region], Any, Any, dict[str, 
 
 
 def checked_domain(lower: Any, upper: Any) -> tuple[Array, Array]:
+    """Read-only copies of the bounds. Raises `InputError` unless they make a box."""
     lower = _numbers("the lower bound", lower, None)
     upper = _numbers("the upper bound", upper, len(lower))
     if not 0 < len(lower) <= MAX_DIMENSION or np.any(lower >= upper):
@@ -77,6 +78,7 @@ def checked_domain(lower: Any, upper: Any) -> tuple[Array, Array]:
 
 
 def checked_regions(regions: Sequence[Region], parameters: int) -> tuple[Region, ...]:
+    """Read-only copies of the regions. Raises `InputError` for a wrong shape or number."""
     if not regions:
         raise InputError("a law needs at least one region")
     inputs = len(_numbers("offset", regions[0].offset, None))
@@ -98,6 +100,7 @@ def checked_regions(regions: Sequence[Region], parameters: int) -> tuple[Region,
 
 
 def checked_tree(tree: Tree, parameters: int, regions: int) -> Tree:
+    """A read-only copy of the tree. Raises `InputError` unless every path through it ends."""
     nodes = _numbers("the tree's nodes", tree.nodes, None, 3)
     if type(tree.root) is not int or np.any(nodes % 1 != 0) or np.any(np.abs(nodes) > 2**31):
         raise InputError("the tree's root and nodes must be indices")

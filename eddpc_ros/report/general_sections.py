@@ -22,11 +22,13 @@ _STEPS = 50
 
 
 def about(law: Law) -> str:
+    """One line above the verdict."""
     method = law.metadata.get("settings", {}).get("method")
     return "Explicit predictive law" + (f" · {method} method" if method else "")
 
 
 def headline_figures(law: Law) -> Iterator[tuple[str, str]]:
+    """The labels and values under the verdict."""
     if "samples" in law.metadata.get("data", {}):
         yield "Samples used", str(sum(law.metadata["data"]["samples"]))
     yield "Parameters", str(len(law.lower))
@@ -35,6 +37,7 @@ def headline_figures(law: Law) -> Iterator[tuple[str, str]]:
 
 
 def sections(law: Law) -> Iterator[Html]:
+    """The sections between the checks and the tables."""
     origin = np.clip(0.0, law.lower, law.upper)
     yield _law(law, origin)
     if "A" in law.metadata.get("predictor", {}):

@@ -30,6 +30,7 @@ class Plane:
     def of(
         cls, law: Law, origin: Array, basis: Array, labels: tuple[str, str, str], output: int = 0
     ) -> Plane:
+        """The section x = origin + basis @ y of a law, with its input number `output`."""
         faces = []
         for index, polygon in slice_polygons(law, origin, basis):
             region = law.regions[index]
@@ -68,6 +69,7 @@ def draw_law(figure: Figure, plane: Plane, certified: Mapping[str, Any] | None =
 
 
 def draw_partition(axes: Any, plane: Plane) -> None:
+    """The plane's regions, coloured by their input."""
     from matplotlib.collections import PolyCollection
 
     outlines = [face[:, :2] for face in plane.faces]

@@ -100,6 +100,7 @@ def resealed(text):
     return json.dumps(document | {"checksum": law_reader.checksum(document)})
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize("seed", range(MUTANTS))
 def test_every_command_answers_a_mutant_in_at_most_one_line_of_error(seed, tmp_path, capsys):

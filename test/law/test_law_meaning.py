@@ -83,6 +83,16 @@ def test_a_new_law_is_of_a_version_that_an_old_reader_refuses_and_cannot_pass_fo
         Law.loads(resealed(document | {"version": 1}))
 
 
+def test_the_binding_is_as_the_format_says():
+    document = json.loads(sim_law().dumps())
+    metadata = document["metadata"]
+    assert metadata["verdict"]["binding"] == {
+        "regions": law_reader.checksum({key: document[key] for key in ("domain", "regions")}),
+        "tree": law_reader.checksum(document["tree"]),
+        "sections": law_reader.checksum({key: metadata[key] for key in ("altitude", "predictor")}),
+    }
+
+
 def negated(law):
     regions = [replace(region, gain=-region.gain) for region in law.regions]
     return Law(regions, law.lower, law.upper, law.metadata, law.tree)

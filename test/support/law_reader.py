@@ -7,8 +7,10 @@ import struct
 def evaluate(document, x):
     """The input, or None where the law has no answer."""
     domain, tree = document["domain"], document["tree"]
-    if not all(a <= b <= c for a, b, c in zip(domain["lower"], x, domain["upper"], strict=True)):
+    bounds = list(zip(domain["lower"], x, domain["upper"], strict=True))
+    if not all(a - 5e-11 * (c - a) <= b <= c + 5e-11 * (c - a) for a, b, c in bounds):
         return None
+    x = [min(max(b, a), c) for a, b, c in bounds]
     link = tree["root"]
     while link >= 0:
         plane, below, above = tree["nodes"][link]
