@@ -59,14 +59,14 @@ def test_every_command_has_help(command, capsys):
     assert COMMANDS[command][:30] in capsys.readouterr().out
 
 
-def test_without_scipy_the_papers_method_says_so_and_export_still_works():
-    program = "import sys; sys.modules['scipy'] = None; import eddpc_ros.__main__"
+def test_with_numpy_alone_learning_says_what_is_missing_and_export_still_works():
+    program = "import sys; sys.modules.update(scipy=None, yaml=None); import eddpc_ros.__main__"
     learn, export = (
         subprocess.run([sys.executable, "-c", program, *words], capture_output=True, text=True)
-        for words in (["learn", "flight.csv", *FACTS, "--method", "paper"], ["export", "good.json"])
+        for words in (["learn", "flight.csv"], ["export", "good.json"])
     )
     assert (learn.returncode, export.returncode) == (2, 0)
-    assert "scipy" in learn.stderr
+    assert "yaml" in learn.stderr
     assert "Traceback" not in learn.stderr
 
 
