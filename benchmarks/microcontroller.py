@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from benchmarks.cortex_m4 import board, controllers, daqp_peer
-from benchmarks.problems import Flown, altitude_flight
+from benchmarks.problems import Flown, altitude_flight, position_flight
 from benchmarks.table import Row, require_agreement
 
 _TIMES_DAQP = 5.0
@@ -19,6 +19,9 @@ def measure() -> Iterator[Row]:
     flown = altitude_flight()
     run = controllers.fly_altitude(flown.axes[0].law, flown.recording.calls)
     yield from _rows("altitude controller", flown, run, 24_000, 700)
+    flown = position_flight()
+    run = controllers.fly_position(flown.axes[0].law, flown.recording.calls)
+    yield from _rows("position controller", flown, run, 48_000, 2000)
 
 
 def _rows(name: str, flown: Flown, run: board.Run, size: int, instructions: int) -> Iterator[Row]:

@@ -4,4 +4,5 @@ SECTIONS {
     .text 0 : { KEEP(*(.vectors)) *(.text*) *(.rodata*) }
     .data : { *(.data*) }
     .bss : { *(.bss*) *(COMMON) }
+    end = ALIGN(8); /* the heap, for a peer's set-up */
 }

@@ -19,7 +19,7 @@ HERE = Path(__file__).parent
 TOOLS = ("arm-none-eabi-gcc", "arm-none-eabi-size", "qemu-system-arm")
 FLAGS = (
     *("-mcpu=cortex-m4", "-mthumb", "-mfpu=fpv4-sp-d16", "-mfloat-abi=hard", "-O2"),
-    *("-ffreestanding", "-ffunction-sections", "-fdata-sections", "-nostdlib"),
+    *("-fno-math-errno", "-ffunction-sections", "-fdata-sections", "-nostartfiles"),
 )
 # Each instruction takes 2¹⁰ ns of the emulator's time, and the board's timer runs at 25 MHz.
 _EMULATOR = "qemu-system-arm -M mps2-an386 -display none -nic none -semihosting -icount shift=10"
@@ -34,7 +34,7 @@ class Run:
     Attributes:
         outputs: one row for each call of `step`.
         instructions: how many each call took, the call and its arguments included.
-        size: the bytes of code and tables that were linked, with the board's own 250 or so.
+        size: the bytes of code and tables that were linked, with the library's and the board's own.
     """
 
     outputs: Array
@@ -76,7 +76,16 @@ def run(files: Mapping[str, str], rows: ArrayLike, outputs: int, extra: Sequence
             Path(folder, name).write_text(text, encoding="utf-8")
         sources = [HERE / "board.c", *(name for name in files if name.endswith(".c")), *extra]
         sizes = (f"-DINPUTS={inputs.shape[1]}", f"-DOUTPUTS={outputs}")
-        linking = ("-T", HERE / "board.ld", "-Wl,--gc-sections", "-lgcc", "-o", "program")
+        linking = (
+            "-T",
+            HERE / "board.ld",
+            "-Wl,--gc-sections",
+            "-lm",
+            "--specs=nano.specs",
+            "--specs=nosys.specs",
+            "-o",
+            "program",
+        )
         call(TOOLS[0], *FLAGS, *sizes, "-I.", *sources, *linking)
         code, data = map(int, call(TOOLS[1], "program").splitlines()[1].split()[:2])
         inputs.tofile(Path(folder, "in"))

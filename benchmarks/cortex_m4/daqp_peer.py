@@ -21,7 +21,7 @@ from eddpc_ros.export.c_law import literal
 _PRIMAL_TOLERANCE = 1e-5  # DAQP's default of 1e-6 is below the rounding of these limits in a float
 # Keep DAQP's square roots and absolute values on the floating-point unit.
 _FLAGS = (
-    *("-DDAQP_SINGLE_PRECISION", "-fsingle-precision-constant", "-fbuiltin", "-fno-math-errno"),
+    *("-DDAQP_SINGLE_PRECISION", "-fsingle-precision-constant"),
     *("-include", "math.h", "-include", "in_floats.h"),
 )
 _IN_FLOATS = "#define sqrt __builtin_sqrtf\n#define fabs __builtin_fabsf\n"

@@ -64,37 +64,3 @@ void step(const float *in, float *out)
         out[axis] = move;
     }
 }
-
-/* The little of a C library that DAQP's set-up needs. */
-void *malloc(size_t size)
-{
-    static double heap[1 << 14];
-    static size_t used;
-    double *block = heap + used;
-    used += size / sizeof *heap + 1;
-    return block;
-}
-
-void *calloc(size_t count, size_t size) { return malloc(count * size); }
-void free(void *block) { (void)block; }
-
-void *memset(void *to, int value, size_t size)
-{
-    for (volatile char *byte = to; size--;) {
-        *byte++ = (char)value;
-    }
-    return to;
-}
-
-void *memmove(void *to, const void *from, size_t size)
-{
-    volatile char *target = to;
-    const char *source = from;
-    for (size_t done = 0; done < size; ++done) {
-        const size_t i = to < from ? done : size - 1 - done;
-        target[i] = source[i];
-    }
-    return to;
-}
-
-void *memcpy(void *to, const void *from, size_t size) { return memmove(to, from, size); }

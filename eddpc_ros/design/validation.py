@@ -25,7 +25,9 @@ from eddpc_ros.design.hankel import (
 )
 from eddpc_ros.errors import DataError
 
-MAX_MISFIT = 0.2  # of a state's change in one step; a shift of one sample gives twice as much
+# Of a state's change in one step. A drone's quick rotors, left out of the states, give up to a
+# quarter and do little harm; inputs that are one sample off give 0.7 or more.
+MAX_MISFIT = 1 / 3
 _CHANCE = 1e-6  # how often noise alone is taken for a misfit, before the other two conditions
 _NOISE_COLOUR = 2.0  # each noise sample is in two residuals, which can double the test statistic
 _PAST = 4  # samples that try to predict the residual

@@ -28,7 +28,7 @@ class Law:
     one number for each parameter.
 
     Attributes:
-        regions, lower, upper: the pieces, and the box in which they lie. Read-only.
+        regions, lower, upper: the regions, and the box in which they lie. Read-only.
         metadata: named JSON sections that travel with the law.
         tree: the search tree. A law made without one tries its regions in order.
         lookup: `lookup(x0, x1, ...) -> (region, u0, u1, ...)` on Python floats, the fastest way

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from support.flying import LAGGY, true_law
+from support.sim_laws import ROAMING, position_law
 
 from benchmarks import flights
 from benchmarks.cortex_m4 import board, controllers
@@ -32,3 +33,15 @@ def test_the_altitude_controller_flies_a_whole_flight_and_fits_in_24_kb():
     assert np.ptp(flight.answers) > LAGGY.hover_thrust
     np.testing.assert_allclose(run.outputs, flight.answers, atol=2e-3 * LAGGY.max_thrust)
     assert run.size <= 24_000
+
+
+@pytest.mark.long
+def test_the_position_controller_flies_a_whole_flight_and_fits_in_48_kb():
+    flight = flights.fly_position(position_law(), ROAMING)
+    run = controllers.fly_position(position_law(), flight.calls)
+    assert np.ptp(flight.answers, axis=0).min() > 0.2
+    np.testing.assert_allclose(
+        run.outputs[:, 0], flight.answers[:, 0], atol=2e-3 * ROAMING.max_thrust
+    )
+    np.testing.assert_allclose(run.outputs[:, 1:], flight.answers[:, 1:], atol=2e-3)
+    assert run.size <= 48_000

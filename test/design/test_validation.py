@@ -8,6 +8,7 @@ from eddpc_ros import Problem, learn
 from eddpc_ros.design.dataset import Dataset
 from eddpc_ros.design.validation import MAX_MISFIT, validate_predictor
 from eddpc_ros.errors import DataError
+from eddpc_sim import collect
 
 PROBLEM = Problem([1, 1], 0.1, [1, 1], horizon=2)
 
@@ -56,6 +57,13 @@ def test_a_slight_lag_is_measured_but_not_refused():
     inputs, states = experiment(CART)
     commanded = inputs[:-1] + 0.1 * np.diff(inputs, axis=0)
     assert 0.02 < validate_predictor(Dataset.of(commanded, states[:-1], 1, 2)) < MAX_MISFIT
+
+
+def test_the_papers_quadcopter_is_not_refused_for_its_quick_rotors():
+    flight = collect(seed=0).columns
+    states = np.column_stack([flight["z"] - flight["z"].mean(), flight["vz"]])
+    law = learn(PROBLEM, flight["thrust"] / 0.5 - 9.81, states, "paper")
+    assert law.metadata["predictor"]["misfit"] > 0.1
 
 
 def test_good_data_are_never_refused_however_short_noisy_or_disturbed():
