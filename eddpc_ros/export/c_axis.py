@@ -27,6 +27,7 @@ def axis_to_c(name: str, precision: str, history: int) -> tuple[str, str]:
     source = template("axis.c.in")
     own = define(constants_of(kernel, oscillation), source.template, precision)
     values = {"name": name, "NAME": name.upper(), "history": history, "constants": own}
+    values["absolute"] = "__builtin_fabsf" if precision == "float" else "__builtin_fabs"
     return template("axis.h.in").substitute(values), source.substitute(values)
 
 
