@@ -172,6 +172,7 @@ def dataflash(path):
     messages = {
         "CTUN": message("fff", "ThO,Alt,CRt", COLUMNS["throttle"], COLUMNS["z"], COLUMNS["vz"]),
         "ATT": message("f" * 6, "Roll,Pitch,Yaw,DesRoll,DesPitch,DesYaw", *angles),
+        "PARM": ("Nf", "Name,Value", [(0, "ATC_INPUT_TC", 0.2), (0, "ATC_RATE_FF_ENAB", 0.0)]),
         "XKF1": (*cores[0][:2], cores[0][2] + cores[1][2]),
     }
     return write_dataflash(path, messages)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 BOOT = 100.0  # s on the autopilot's clock when the log starts
-_DATAFLASH_TYPES = {"Q": "Q", "I": "I", "f": "f", "h": "h", "B": "B", "c": "h"}
+_DATAFLASH_TYPES = {"Q": "Q", "I": "I", "f": "f", "h": "h", "B": "B", "c": "h", "N": "16s"}
 
 
 def frd_quaternions(columns):
@@ -73,8 +73,9 @@ def write_dataflash(path, messages, text=False):
             else b"\xa3\x95\x80" + struct.pack("<BB4s16s64s", *facts)
         )
         for when, *row in rows:
-            values = [x if k in "fc" else round(x) for k, x in zip(kinds, row, strict=True)]
+            values = [x if k in "fcN" else round(x) for k, x in zip(kinds, row, strict=True)]
             stored = [round(100 * x) if k == "c" else x for k, x in zip(kinds, values, strict=True)]
+            stored = [x.encode() if isinstance(x, str) else x for x in stored]
             line = ", ".join([name, *map(str, values)]).encode() + b"\n"
             data.append((when, line if text else b"\xa3\x95" + bytes([key]) + layout.pack(*stored)))
     data.sort(key=lambda entry: entry[0])

@@ -35,6 +35,7 @@ _INSTANCES = ("I", "C")  # fields that number the sensors, and the estimator's c
 _ARMED, _DISARMED, _LAND_COMPLETE, _NOT_LANDED = 10, 11, 18, 28
 _RESETS = {"resets": 60, "horizontal_resets": 62}  # of the altitude, and of the yaw
 _MUCH_FASTER = 1.5
+_USUAL_SHAPING = 0.15  # s; the default of ATC_INPUT_TC, for a log that does not hold it
 
 _SLOW_THROTTLE = (
     "the throttle is logged no faster than the altitude, which leaves the lag less certain: for "
@@ -74,7 +75,7 @@ def read_dataflash(path: Path, *, binary: bool) -> FlightLog:
     return replace(log, topics=topics, tilt_shaping=input_shaping(parameters))
 
 
-def input_shaping(parameters: Mapping[str, float], default: float = 0.0) -> float:
+def input_shaping(parameters: Mapping[str, float]) -> float:
     """The time constant, s, by which ArduPilot's attitude target trails the command it was given.
 
     See `input_quaternion` in ArduPilot's AC_AttitudeControl.cpp.
@@ -83,7 +84,7 @@ def input_shaping(parameters: Mapping[str, float], default: float = 0.0) -> floa
         if f"{prefix}INPUT_TC" in parameters:
             is_shaped = parameters.get(f"{prefix}RATE_FF_ENAB", 1.0)
             return parameters[f"{prefix}INPUT_TC"] if is_shaped else 0.0
-    return default
+    return _USUAL_SHAPING
 
 
 @contextmanager

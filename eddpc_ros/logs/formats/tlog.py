@@ -39,7 +39,6 @@ _FIELDS = {
 }
 _ARDUPILOT, _ON_GROUND = 3, 1  # in MAV_AUTOPILOT, and in MAV_LANDED_STATE
 _OTHER_VEHICLES = {10: "rover", 11: "boat", 12: "submarine"}  # in MAV_TYPE
-_USUAL_SHAPING = 0.15  # s; the default of ArduCopter's ATC_INPUT_TC
 _MUCH_FASTER = 1.5
 _STREAMS = (
     f"use the autopilot's own log, or have it stream {_LOCAL}, ATTITUDE and {_TARGET} at 10 Hz "
@@ -158,7 +157,7 @@ def _flight(log: FlightLog, signals: Signals, sender: _Sender, options: LogOptio
     if state := signals.tables.get("EXTENDED_SYS_STATE"):
         signals.put("EXTENDED_SYS_STATE", landed=1.0 * (state["landed_state"] == _ON_GROUND))
     notes = _take_throttle(signals, sender.is_ardupilot, options)
-    shaping = input_shaping(sender.parameters, _USUAL_SHAPING) if sender.is_ardupilot else 0.0
+    shaping = input_shaping(sender.parameters) if sender.is_ardupilot else 0.0
     return signals.into(log, notes=notes, tilt_shaping=shaping, horizontal_advice=_STREAMS)
 
 
