@@ -23,7 +23,6 @@ ARGUMENTS = {
     "use_sim_time": ("false", "follow /clock"),
 }
 SWITCHES = ("position", "sticks")
-POSITION_TILT = 0.55  # rad for the bridge to pass on: a little over a position law's default
 
 
 def _nodes(given: Given) -> list[Node]:
@@ -42,7 +41,7 @@ def _nodes(given: Given) -> list[Node]:
     laws = ("law_file", "accept_laws", "vehicle", "max_thrust")
     nodes = [node("controller", *laws, on_exit=end_launch)]
     if given["connection"]:
-        presets = {"max_tilt": POSITION_TILT} if value("position") else None
+        presets = "mavlink_position.yaml" if value("position") else ""
         link = ("connection", "max_thrust", "sticks")
         nodes.append(node("mavlink", *link, presets=presets, on_exit=end_launch))
     if learning:

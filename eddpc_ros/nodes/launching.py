@@ -52,15 +52,16 @@ def package_node(
     defaults: str,
     given: Given,
     values: Mapping[str, str | bool],
-    presets: Mapping[str, float] | None = None,
+    presets: str = "",
     **options: Any,
 ) -> Node:
     """`eddpc_<name>` with the package's YAML file `defaults`, then the user's, then `values`.
 
-    Empty text leaves a parameter to the files. `presets` come between the two files, so the user's
-    overrules them. `options` go to the Node action.
+    Empty text leaves a parameter to the files. `presets` names another of the package's files, which
+    is read before the user's. `options` go to the Node action.
     """
-    files = [Path(get_package_share_directory(PACKAGE), "config", defaults)]
+    folder = Path(get_package_share_directory(PACKAGE), "config")
+    files = [folder / file for file in (defaults, presets) if file]
     if given["config"]:
         files.append(Path(given["config"]).expanduser())
         if not files[-1].is_file():  # launch_ros would only warn
@@ -71,7 +72,7 @@ def package_node(
         executable=f"eddpc_{name}",
         name=f"eddpc_{name}",
         namespace=given["namespace"],
-        parameters=[files[0], *([dict(presets)] if presets else []), *files[1:], typed],
+        parameters=[*files, typed],
         output="screen",
         **options,
     )
