@@ -1,6 +1,8 @@
 """The real eddpc_mavlink process between ROS and a MAVLink peer."""
 
 import signal
+from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -81,6 +83,10 @@ def test_it_records_takes_over_climbs_tilts_and_hands_back_when_stopped(tmp_path
         assert set(map(stamp_ns, thrusts)) & set(map(stamp_ns, odometry))
         assert thrusts[-1].wrench.force.z == pytest.approx(VEHICLE.hover_thrust, rel=0.1)
         assert throttles[-1].data == pytest.approx(0.506, rel=0.1)
+        if find_spec("tf2_msgs"):  # the wheels on PyPI lack it
+            poses = ros.listen(import_module("tf2_msgs.msg").TFMessage, "/tf")
+            (pose,) = ros.spin_until(lambda: poses, "the transform")[-1].transforms
+            assert pose.transform.translation.z == pytest.approx(3, abs=0.1)
 
         flight.engage()
         flight.setpoint, tilt = 4.0, ros.publisher(Vector3, "uav/tilt_setpoint")
