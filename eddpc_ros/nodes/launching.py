@@ -57,8 +57,8 @@ def package_node(
 ) -> Node:
     """`eddpc_<name>` with the package's YAML file `defaults`, then the user's, then `values`.
 
-    Empty text leaves a parameter to the files. `presets` names another of the package's files, which
-    is read before the user's. `options` go to the Node action.
+    Empty text leaves a parameter to the files. `presets` names another of the package's files,
+    which is read before the user's. `options` go to the Node action.
     """
     folder = Path(get_package_share_directory(PACKAGE), "config")
     files = [folder / file for file in (defaults, presets) if file]
