@@ -55,7 +55,11 @@ def test_the_analysed_controller_is_the_one_that_runs():
 
 
 def swing_after_a_nudge(params):
-    flight = Flight(without_fallback(true_law()), params, altitude=5.0)
+    """With the gain fixed and no fall-back: the margins are those of the loop that never adapts."""
+    law = true_law().with_metadata(
+        altitude=true_law().metadata["altitude"] | {"adapts_gain": False}
+    )
+    flight = Flight(without_fallback(law), params, altitude=5.0)
     flight.controller.reset(airborne=True, hover=params.hover_thrust)
     return np.ptp(flight.fly(30, 5.02).vz[-200:])
 
