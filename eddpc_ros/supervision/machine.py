@@ -329,10 +329,8 @@ class StateMachine:
         gauge, pilot, resuming = self._gauge, self._pilot, self._descent is not None
         if resuming:
             airborne = self._newtons > 0.0 or abs(vz) > STILL
-            thrust, hover = (
-                self._newtons,
-                gauge.hover if airborne and gauge.airborne else gauge.map.hover,
-            )
+            thrust = self._newtons
+            hover = gauge.hover if airborne and gauge.airborne else gauge.map.hover
         elif pilot.is_recent(now):
             self._objection = pilot.objection(gauge.map.hover, gauge.full, altitude, vz)
             airborne = pilot.is_airborne(gauge.map.hover, vz)

@@ -1,4 +1,4 @@
-"""Every fault against the real processes. Run with -s to print the table of docs/failsafes.md."""
+"""Every fault against the real processes."""
 
 import pytest
 from support.faults import CASES, Case, fly_case
@@ -28,5 +28,5 @@ def learner_killed(flight):
     "case", [*CASES, Case("learner killed", learner_killed, "hold")], ids=lambda case: case.name
 )
 def test_no_fault_ends_in_a_crash_or_a_climb_away(flight, case):
-    print(f"\n{fly_case(flight, case)}")
+    fly_case(flight, case)
     assert flight.controller.running and "Traceback" not in flight.controller.output

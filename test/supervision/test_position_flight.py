@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support.faults import CASES, CRUISE, NAN, altered, fly_case
+from support.faults import CASES, CRUISE, NAN, POSITION_CASES, altered, fly_case
 from support.sim_laws import ROAMING, position_law, sim_law
 from support.supervised import QUIET, SupervisedFlight, controller_of, excursion, hovering
 
@@ -88,9 +88,9 @@ def test_it_follows_a_circle(flight):
     assert furthest(flight, 5.0, lambda now: circle(now - start)) < 0.12
 
 
-@pytest.mark.parametrize("case", CASES[::2], ids=lambda case: case.name)
-def test_the_faults_of_the_altitude_end_no_worse(case):
-    fly_case(SupervisedFlight(position_law(fence=None), ROAMING), case)
+@pytest.mark.parametrize("case", CASES[::2] + POSITION_CASES, ids=lambda case: case.name)
+def test_no_fault_ends_in_a_crash_or_a_climb_away(case):
+    print(f"\n{fly_case(SupervisedFlight(position_law(fence=None), ROAMING), case)}")
 
 
 def jump(flight):

@@ -30,7 +30,7 @@ def flight():
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case.name)
 def test_no_fault_ends_in_a_crash_or_a_climb_away(case, vehicle):
     learned_on, flown = VEHICLES[vehicle]
-    fly_case(SupervisedFlight(sim_law(learned_on), flown), case)
+    print(f"\n{fly_case(SupervisedFlight(sim_law(learned_on), flown), case)}")
 
 
 def test_a_law_in_throttle_descends_as_gently():

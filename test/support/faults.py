@@ -40,7 +40,7 @@ class Flight:
 
     def __init__(self):
         self.track = []
-        self.clock_shift = self.stamp_shift = self.altitude_shift = 0.0
+        self.clock_shift = self.stamp_shift = self.altitude_shift = self.east_shift = 0.0
         self.random = random.Random(0)
         self._in_transit = []
 
@@ -51,7 +51,9 @@ class Flight:
             sample = self.sense()
             end = end or sample.stamp + seconds - 1e-6
             shifted = sample._replace(
-                stamp=sample.stamp + self.stamp_shift, z=sample.z + self.altitude_shift
+                stamp=sample.stamp + self.stamp_shift,
+                z=sample.z + self.altitude_shift,
+                place=(sample.place[0] + self.east_shift, sample.place[1]),
             )
             self.track.append(self.exchange(link(self, shifted)))
             if sample.stamp >= end or until(self.track[-1]):
@@ -180,6 +182,10 @@ CASES = (
     Case("NaN and absurd set points", absurd_setpoints, "set point"),
     Case("30 % loss and 100 ms jitter", lasting(6.0, lossy_and_jittery), "out of order"),
     Case("controller killed and restarted", killed_and_restarted, "hold"),
+)
+POSITION_CASES = (
+    Case("x and y are NaN for 3 s", lasting(3.0, altered(place=(NAN, NAN))), "estimate is lost"),
+    Case("x jumps by 30 m", shift(east_shift=30.0), "horizontal estimate jumped"),
 )
 
 
