@@ -32,7 +32,9 @@ _MAX_DEPTH = 60  # far more than a law of `_MAX_REGIONS` needs
 _GAP = 100 * TOLERANCE  # the most that the solver leaves between neighbours
 _STEP = 1e-5  # past a region's extreme point, in half-widths of the domain
 _EXACT = 1e-8  # a difference between maps that is rounding, as a share of the input's range
-_EVALUATIONS = 15  # planes and maps on a path, up to which a nest may be long to save memory
+# A nest may be long, to save memory, while its path evaluates no more planes and maps than this
+# many times the base 2 logarithm of the number of maps. The deepest branches need that many anyway.
+_PATH_LENGTH = 1.8
 _SHORT_NEST = 5  # one this short takes hardly more evaluations than a tree would
 _OPTIONS = 1000  # planes tried for a cut
 _FRAGMENT_WEIGHT = 0.05  # of a map, in how hard a branch is to finish
@@ -158,8 +160,9 @@ class _Builder:
         numbers: dict[Nest, int] = {}
         sides = label_sides(self.partition.planes, self.partition.margin)
         generator = np.random.default_rng(0)
+        evaluations = round(_PATH_LENGTH * np.log2(len(self.maps)))
         for depth in range(_MAX_DEPTH):
-            nests = self._nests(branches, max(_EVALUATIONS - depth, _SHORT_NEST))
+            nests = self._nests(branches, max(evaluations - depth, _SHORT_NEST))
             facing, known = branches.facing(self.partition, sides), len(cuts)
             for branch, span in enumerate(branches.spans()):
                 if not nests[branch]:
