@@ -95,8 +95,16 @@ def side_by_side(samples: Array) -> Array:
 def average_experiments(states: Sequence[ArrayLike]) -> Array:
     """The mean of the states measured in N runs of one input sequence from one initial state.
 
-    It divides the variance of white measurement noise by N. Raises InputError if the runs differ
-    in length.
+    It divides the variance of white measurement noise by N.
+
+    Args:
+        states: the runs, each of shape (samples, n).
+
+    Returns:
+        Their mean, of the same shape.
+
+    Raises:
+        InputError: the runs differ in shape, or hold a number that is not finite.
     """
     runs = finite_array("the list of experiments", states)
     if runs.ndim not in (2, 3) or not runs.size:

@@ -28,7 +28,12 @@ class Predictor:
 
     @classmethod
     def from_step(cls, A: Array, B: Array, horizon: int) -> Predictor:
-        """Iterate x⁺ = A x + B u. The result is causal: no state depends on a later input."""
+        """Iterate x⁺ = A x + B u. The result is causal: no state depends on a later input.
+
+        Args:
+            A, B: the plant in discrete time, of shapes (n, n) and (n, m).
+            horizon: the number of steps L.
+        """
         n, m = B.shape
         rows, row = [], np.eye(n, n + m * horizon)
         for k in range(horizon):
