@@ -136,7 +136,7 @@ def _illustrate(folder: Path) -> None:
     try:
         plot_flight(both, folder / PLOT, title)
         if "x_setpoint" in mission:
-            plot_track(mission, folder / TRACK, "The learned law flies a figure of eight in wind")
+            plot_track(mission, folder / TRACK, "A figure of eight in wind")
         flown = {**mission, "t": mission["t"] - mission["t"][0]}
         write_report(Law.load(folder / LAW), folder / REPORT, flown)
     except MissingDependency as error:

@@ -11,10 +11,10 @@ TRACK_SIZE = (8.0, 5.0)  # inches
 
 
 def plot_track(columns: Columns, path: str | os.PathLike[str], title: str = "") -> None:
-    """Write a PNG of the measured track and its set points.
+    """Write a PNG of a simulated track, its measurements and its set points.
 
     Args:
-        columns: x, y, x_setpoint and y_setpoint, m.
+        columns: The measured x and y, x_true, y_true, x_setpoint and y_setpoint, m.
         path: The file to write.
         title: Goes above the plot.
 
@@ -23,8 +23,11 @@ def plot_track(columns: Columns, path: str | os.PathLike[str], title: str = "") 
     """
     with drawing(*TRACK_SIZE) as figure:
         above = figure.subplots()
-        above.plot(columns["x"], columns["y"], color=BLUE, lw=0.8, label="measured")
-        above.plot(columns["x_setpoint"], columns["y_setpoint"], "--", c=INK, label="set point")
+        above.plot(columns["x"], columns["y"], ".", c=BLUE, ms=3, alpha=0.3, label="measured")
+        above.plot(columns["x_true"], columns["y_true"], color=BLUE, label="flown")
+        above.plot(
+            columns["x_setpoint"], columns["y_setpoint"], "--", c=INK, lw=1, label="set point"
+        )
         above.set(xlabel="east, m", ylabel="north, m", title=title, aspect="equal")
         legend_above(above)
         save_png(figure, path)

@@ -3,7 +3,7 @@
 import time
 
 import pytest
-from support.controller_probe import ControllerProbe, trajectory
+from support.controller_probe import LEVEL, ControllerProbe, trajectory
 from support.ros import Ros
 from support.sim_laws import PAPER, sim_law
 
@@ -149,6 +149,11 @@ def test_while_the_pilot_flies_every_order_is_refused_and_none_is_kept(hovering)
     assert hovering.call("takeoff").message == "taking off to 1 m"
 
 
+def test_a_setpoint_of_0_can_be_set_while_there_is_no_flight_to_land(hovering):
+    hovering.ros.call(SetBool, f"{NODE}/enable", data=False)
+    assert hovering.ros.set_parameter(NODE, "setpoint", 0.0).successful
+
+
 def test_a_new_order_ends_a_tuning_and_its_caller_is_told(hovering):
     hovering.answer(2.0, samples=10)
     client = hovering.ros.node.create_client(Trigger, f"{NODE}/tune")
@@ -159,3 +164,25 @@ def test_a_new_order_ends_a_tuning_and_its_caller_is_told(hovering):
     hovering.orders["altitude_setpoint"].publish(Float64(data=2.5))
     hovering.ros.spin_until(pending.done, "the answer")
     assert not pending.result().success and "a new order" in pending.result().message
+
+
+@pytest.mark.parametrize(
+    ("topic", "value"), [(None, 0.0), ("ground_distance", 1.0), ("altitude_accuracy", 1.0)]
+)
+def test_a_near_ground_or_a_poor_altitude_slows_a_landing(hovering, topic, value):
+    """Last, and in this order: a distance stands for half a second, and an accuracy for five."""
+    hovering.ros.spin_for(0.6)
+    sensor = hovering.ros.publisher(Float64, topic) if topic else None
+    hovering.ros.call(SetBool, f"{NODE}/enable", data=False)
+    hovering.ros.call(SetBool, f"{NODE}/enable", data=True)
+    hovering.answer(2.0)
+    assert hovering.call("land").success
+    z, speed = 2.0, 0.0
+    for _ in range(36):
+        if sensor:
+            sensor.publish(Float64(data=value))
+        thrust = hovering.answer(z, LEVEL, (0.0, 0.0, speed))
+        speed += (thrust / PAPER.mass - 9.81) * 0.025
+        z += speed * 0.025
+    hovering.answer(2.0, samples=100)  # back to where the next test starts
+    assert (speed > -0.6) == bool(topic)

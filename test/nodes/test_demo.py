@@ -133,9 +133,9 @@ def test_the_position_demo_flies_a_figure_of_eight_and_its_records_give_a_positi
         assert demo.wait(WHOLE_RUN) == 0
     assert "lost" not in demo.output and "jumped" not in demo.output
     mission = np.genfromtxt(tmp_path / "out/mission.csv", delimiter=",", names=True)
-    error = np.hypot(mission["x"] - mission["x_setpoint"], mission["y"] - mission["y_setpoint"])
+    error = np.hypot(*(mission[f"{axis}_true"] - mission[f"{axis}_setpoint"] for axis in "xy"))
     assert np.ptp(mission["x"]) > 3.8 and np.ptp(mission["y"]) > 1.8
-    assert np.sqrt(np.mean(error**2)) < 0.2  # of which the noise is 0.1
+    assert np.sqrt(np.mean(error**2)) < 0.15
     if find_spec("matplotlib"):
         assert (tmp_path / "out/track.png").read_bytes().startswith(b"\x89PNG")
     if find_spec("rosbags"):

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 from support.ros import Ros
-from support.sim_laws import PAPER, SLUGGISH, sim_law
+from support.sim_laws import PAPER, ROAMING, SLUGGISH, position_law, sim_law
 
 from eddpc_ros import AltitudeController, Law
 from eddpc_ros.frames import stamp_ns
@@ -25,10 +25,10 @@ pytestmark = pytest.mark.long
 
 
 class Vehicle:
-    def __init__(self, ros, namespace, params, speed=30, **controller):
+    def __init__(self, ros, namespace, params, speed=30, law=None, **controller):
         self.ros, self.t, self.z = ros, 0.0, 0.0
         law_file, clock = ros.directory / f"{namespace}.json", {"/clock": "clock"}
-        sim_law(params).save(law_file)
+        (law or sim_law(params)).save(law_file)
         self.start_controller = partial(
             ros.start,
             "controller",
@@ -47,6 +47,8 @@ class Vehicle:
         self.setpoint = ros.publisher(Float64, f"{namespace}/altitude_setpoint")
         ros.node.create_subscription(Odometry, f"{namespace}/ground_truth", self._see, qos.NEWEST)
         physics = {n: getattr(params, n) for n in ("mass", "max_thrust", "motor_lag", "delay")}
+        if law:
+            physics |= {"position": True, "noise": params.noise, "drag": params.drag}
         pace = {"lockstep": True, "speed": speed, "lockstep_timeout": 10}
         self.sim = ros.start("sim", namespace, clock, collect_seconds=0, **pace, **physics)
         ros.spin_until(lambda: self.modes and self.modes[-1].data == "idle", "the controller")
@@ -107,6 +109,31 @@ def test_a_tuning_swaps_in_flight_and_its_law_outlives_a_restart_and_the_latched
         ros.spin_until(lambda: "keeping the tuned law" in again.output, "the latched law")
         assert f"{tuned.checksum} from the cache" in again.output
     assert Law.load(tmp_path / "uav.json").checksum == sim_law().checksum
+
+
+def test_an_unknown_delay_is_reported_and_a_tuning_of_all_axes_mends_it(tmp_path):
+    with Ros(tmp_path) as ros:
+        reports = ros.listen(DiagnosticArray, "/diagnostics")
+        vehicle = Vehicle(ros, "uav", ROAMING, speed=5, law=position_law())
+
+        def says(**wanted):
+            shown = {pair.key: pair.value for pair in reports[-1].status[0].values}
+            return wanted.items() <= shown.items()
+
+        vehicle.fly_to(3.0, 5.0)
+        assert says(detuned="False", oscillating="False")
+        assert ros.set_parameter("uav/eddpc_sim", "delay", 0.12).successful
+        ros.spin_until(lambda: says(detuned="True"), "the gentler law")
+        assert "gentler law" in reports[-1].status[0].message
+        vehicle.fly_to(3.0, 8.0)
+
+        answer = ros.call(Trigger, "uav/eddpc_controller/tune", timeout=250)
+        assert answer.success, answer.message
+        vehicle.fly_to(2.0, 8.0)
+        assert says(detuned="False", axes="position", mode="hold")
+    (kept,) = tmp_path.glob("*.tuned.json")
+    predictor = Law.load(kept).metadata["predictor"]["nominal"]
+    assert predictor["lag"] + predictor["delay"] == pytest.approx(0.14, abs=0.02)
 
 
 @pytest.mark.timeout(300 + SOAK_SECONDS)

@@ -82,10 +82,6 @@ class ControllerProbe:
         self.ros.spin_until(lambda: answered() or time.monotonic() > deadline)
         return answered()
 
-    def figure(self, key, z):
-        """A number from the next diagnostics, while odometry goes on."""
-        return float(self.report(z=z)[2][key])
-
     def report(self, words="", z=None, **values):
         """The next status with these words and values, as (level, message, values).
 

@@ -66,8 +66,15 @@ class Orders:
         node.create_service(Trigger, "~/land", self._on_land)
 
     def on_setpoint_parameter(self, altitude: float) -> None:
-        """Raises InputError, so that setting the parameter fails, if the order is not taken."""
-        if not self._is_restoring and (ignored := self._supervisor.fly_to(altitude)):
+        """Take a new value in metres. 0 is always taken: with no flight to land, it asks nothing.
+
+        Raises:
+            InputError: The order is not followed, so setting the parameter fails.
+        """
+        if self._is_restoring:
+            return
+        ignored = self._supervisor.fly_to(altitude)
+        if ignored and altitude > 0.0:
             raise InputError(ignored)
 
     def end_flight(self) -> None:

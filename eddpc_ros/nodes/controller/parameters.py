@@ -9,7 +9,7 @@ PARAMETERS = (
         "setpoint",
         float,
         0.0,
-        "altitude to fly to, m; 0 lands. A value set while the node runs lasts for one flight",
+        "altitude to fly to, m; 0 lands a flight under way. A live change lasts for one flight",
         (0.0, 1000.0),
         live=True,
     ),

@@ -38,6 +38,7 @@ PATIENCE = 60.0  # wall seconds for another node to respond
 LEARNING_PATIENCE = 600.0
 FLIGHT_FAILED = 1  # exit status
 WAYPOINT_PERIOD = 0.2  # s
+TRACK_COLUMNS = ("x_setpoint", "y_setpoint", "x_true", "y_true")
 
 Steps = Iterator[bool]  # per tick: True to fly a period, False to stand still
 
@@ -176,13 +177,14 @@ class Mission:
             judge = PositionJudge(pilot, altitude, self._wind, self._order_figure)
             self._log.info(f"taking off to {altitude:g} m for a figure of eight in wind")
         for setpoint in judge.setpoints():
-            seen, place = pilot.vehicle.measure(), judge.place
+            seen, truth = pilot.vehicle.measure(), pilot.vehicle.truth()
+            track = (*judge.place, truth.x, truth.y) if judge.place else ()
             if not judge.follows_trajectory:
                 self._setpoint.publish(Float64(data=setpoint))
             yield True
-            rows.append((*self._row(seen, setpoint), *place))
-        places = () if self._wind is None else ("x_setpoint", "y_setpoint")
-        self._record.write_rows(MISSION_CSV, rows, self._columns + places)
+            rows.append((*self._row(seen, setpoint), *track))
+        columns = self._columns + (TRACK_COLUMNS if judge.place else ())
+        self._record.write_rows(MISSION_CSV, rows, columns)
         if judge.failure:
             self._fail(f"the mission failed: {judge.failure}")
         self._log.info(judge.summary())
