@@ -11,6 +11,7 @@ from eddpc_ros.nodes.controller.law_gate import MAX_TOPIC_LAW
 # isort: split
 from geometry_msgs.msg import PoseStamped, Vector3
 from nav_msgs.msg import Path
+from rclpy.duration import Duration
 from std_msgs.msg import Float64, String
 from std_srvs.srv import SetBool
 
@@ -42,6 +43,7 @@ def test_a_latched_law_is_flown_and_survives_a_restart(ros, tmp_path, law_file, 
 
 
 def test_bad_laws_are_rejected_while_the_old_one_flies_on(ros, law_file, second):
+    other_vehicle = sim_law(SLUGGISH).dumps()  # learned first, or the odometry would pause for it
     probe = ControllerProbe(ros, law_file=law_file, enabled=True)
     before, text = probe.answer(2.0, samples=5), second.dumps()
     for bad, reason in [
@@ -49,9 +51,9 @@ def test_bad_laws_are_rejected_while_the_old_one_flies_on(ros, law_file, second)
         (text[: len(text) // 2], "corrupt"),
         (text.replace("0.1", "0.2", 1), "checksum"),
         (" " * MAX_TOPIC_LAW + text, "larger than"),
-        (json.dumps({**json.loads(text), "version": 2}), "format version is 2"),
+        (json.dumps({**json.loads(text), "version": 99}), "format version is 99"),
         (unchecked(second).dumps(), "never checked"),
-        (sim_law(SLUGGISH).dumps(), "another vehicle"),
+        (other_vehicle, "another vehicle"),
     ]:
         probe.laws.publish(String(data=bad))
         probe.report(reason, z=2.0, mode="hold", law_checksum=sim_law().checksum)
@@ -86,9 +88,10 @@ def test_a_position_law_waits_for_the_ground_then_steers_and_is_swapped_in_fligh
     tilts, paths = ros.listen(Vector3, "tilt_setpoint"), ros.listen(Path, "predicted_path")
     headings = ros.listen(Float64, "heading_setpoint")
     limits = ros.listen(Float64, "tilt_limit", qos.LATCHED)
+    text = position_law().dumps()
     probe = ControllerProbe(ros, law_file=law_file, enabled=True)
     probe.answer(2.0)
-    probe.laws.publish(String(data=position_law().dumps()))
+    probe.laws.publish(String(data=text))
     probe.report("waits for the end", z=2.0, axes="altitude")
     assert not tilts and [limit.data for limit in limits] == [0.0]
     for enabled in (False, True):
@@ -99,13 +102,18 @@ def test_a_position_law_waits_for_the_ground_then_steers_and_is_swapped_in_fligh
     north = PoseStamped()
     north.pose.position.y, north.pose.position.z = 1.0, 2.0
     north.pose.orientation.z, north.pose.orientation.w = math.sin(0.4), math.cos(0.4)
-    ros.publisher(PoseStamped, "position_setpoint").publish(north)
+    orders = ros.publisher(PoseStamped, "position_setpoint")
+    orders.publish(north)
+    assert orders.wait_for_all_acked(Duration(seconds=60))
+    # The next sample is due a prediction. Later ones would show a vehicle that is stuck.
+    ros.spin_for(0.6)
+    paths.clear()
+    probe.answer(2.0)
+    ros.spin_until(lambda: paths, "a prediction")
+    assert paths[0].header.frame_id == "odom"
+    assert paths[0].poses[-1].pose.position.y > paths[0].poses[0].pose.position.y + 0.3
     ros.spin_until(lambda: probe.answer(2.0) and headings and tilts[-1].x < -0.05, "a roll left")
     assert headings[-1].data == pytest.approx(0.8) and abs(tilts[-1].y) < 0.01
-    paths.clear()
-    ros.spin_until(lambda: probe.answer(2.0) and len(paths) > 1, "a prediction")
-    assert paths[-1].header.frame_id == "odom"
-    assert paths[-1].poses[-1].pose.position.y > paths[-1].poses[0].pose.position.y + 0.3
 
     again = position_law().with_metadata(note="the same, as another file")
     probe.laws.publish(String(data=again.dumps()))
