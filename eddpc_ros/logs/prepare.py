@@ -21,11 +21,13 @@ from eddpc_ros.logs.cleaning.stretches import (
     keep_load,
     usual_hover,
 )
-from eddpc_ros.logs.cleaning.track import GROUND, RATE_TOLERANCE, Cuts, Track, to_segment
+from eddpc_ros.logs.cleaning.track import GAP, GROUND, RATE_TOLERANCE, Cuts, Track, to_segment
 from eddpc_ros.logs.flight_log import NEVER_AIRBORNE, FlightLog
 
 MIN_SEGMENT = 1.0  # s
 _SLOWEST_LOOP = 15.0  # Hz; hardly any thrust is controlled more slowly, but many are logged so
+_SLOW_RATE = 8.0  # Hz
+_SHORT_RUN = 10.0  # s between gaps; the first second after each only starts the fit up
 _DERIVED_SPEED = (
     "it has no vertical speed, so that is derived from the altitude. The law allows for no lag in "
     "the speed that it gets in flight: give that of your estimator as --link-delay"
@@ -149,8 +151,7 @@ def _survey(log: FlightLog, name: str, horizontal: bool) -> _Survey:
         notes.append(_DERIVED_SPEED)
     if filled := sum(int(track.filled.sum()) for track in tracks):
         notes.append(f"{filled} lost samples were carried forward from the ones before them")
-    if not tracks:
-        notes.append(_why_nothing(dropped))
+    notes += _on_the_record(rate, tracks, dropped) if tracks else [_why_nothing(dropped)]
     dropped = [replace(span, source=name) for span in _merged(dropped, period)]
     return _Survey(log, name, rate, tracks, dropped, [*log.notes, *notes])
 
@@ -237,6 +238,24 @@ def _left_out(survey: _Survey) -> list[str]:
                 f"{seconds:.0f} s between {spans[0].start:.0f} and {spans[-1].end:.0f} s were left "
                 f"out ({reason}); --start and --end choose another stretch"
             )
+    return notes
+
+
+def _on_the_record(rate: float, tracks: list[Track], dropped: list[DroppedSpan]) -> list[str]:
+    """Notes on a record so slow or so broken that more of the same flight would not help."""
+    notes = []
+    if rate < _SLOW_RATE:
+        notes.append(
+            f"the altitude is logged at only {rate:g} Hz, too slowly to show a rotor's lag: use "
+            "the autopilot's own log, or log at 10 Hz or more"
+        )
+    start, end = tracks[0].t[0], tracks[-1].t[-1]
+    gaps = sum(span.reason == GAP and start < span.start < end for span in dropped)
+    if gaps > max(3, (end - start) / _SHORT_RUN):
+        notes.append(
+            f"{gaps} gaps break the flight into pieces too short to learn much from: log on the "
+            "vehicle and not over a radio, or on a quicker card"
+        )
     return notes
 
 

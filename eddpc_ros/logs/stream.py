@@ -37,6 +37,7 @@ class Samples:
         return both[np.argsort(both.stamps, kind="stable")]
 
     def overlaps(self, other: Samples) -> bool:
+        """Whether the two spans of time have an instant in common."""
         return self.stamps.min() <= other.stamps.max() and other.stamps.min() <= self.stamps.max()
 
 
@@ -57,6 +58,7 @@ class Stream:
         return min(len(self._stamps), self._capacity)
 
     def add(self, stamp_ns: int, arrival: int, *values: float) -> None:
+        """One more row. `arrival` is its place in the order of all that was received."""
         self._stamps.append(stamp_ns)
         self._arrivals.append(arrival)
         self._values.extend(values)

@@ -73,6 +73,11 @@ def test_a_table_gives_the_command_in_the_world_frame_while_the_heading_turns(fr
     assert_sideways(flight, COLUMNS)
 
 
+def test_a_tables_headers_may_be_written_as_words(from_csv):
+    worded = {name.replace("_", " ").title(): values for name, values in COLUMNS.items()}
+    assert_sideways(from_csv(worded), COLUMNS)
+
+
 def test_a_table_may_hold_a_quaternion(from_csv):
     quaternion = dict(zip(("qx", "qy", "qz", "qw"), ATTITUDE.as_quat().T, strict=True))
     assert_sideways(from_csv(without("roll", "pitch", "yaw") | quaternion), COLUMNS)

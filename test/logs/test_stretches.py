@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support.logged_flights import as_log, fly, prepared
+from support.logged_flights import as_log, fly, prepared, rows
 
 from eddpc_ros.errors import DataError
 from eddpc_ros.logs.prepare import prepare_flight
@@ -86,8 +86,24 @@ def test_the_few_steps_of_a_long_hover_are_no_episodes():
     assert prepared(columns).duration == 60
 
 
+def test_rows_that_a_logger_filled_in_while_its_link_was_lost_are_no_hover():
+    held = np.where((T >= 10) & (T < 12), 199, np.arange(len(T)))
+    flight = prepared(rows(FLIGHT, held) | {"t": T})
+    assert not np.any((used(flight) > 10) & (used(flight) < 12))
+    assert flight.dropped[0].reason == "frozen values"
+
+
 def test_a_run_of_the_motors_on_the_ground_is_named():
     wander = 0.1 * np.sin(0.2 * T)
     throttle = 0.2 + 0.015 * np.sin(1.5 * T)
     with pytest.raises(DataError, match=r"hardly moves.*on the ground"):
         prepared(FLIGHT | {"z": 3 + np.cumsum(wander) / 20, "vz": wander, "throttle": throttle})
+
+
+@pytest.mark.parametrize(
+    ("kept", "words"),
+    [(np.s_[::4], "only 5 Hz"), (T % 3 > 0.2, "9 gaps break the flight")],
+    ids=["slow", "broken"],
+)
+def test_a_record_that_more_flying_cannot_mend_is_noted(kept, words):
+    assert words in prepared(rows(FLIGHT, kept)).notes[0]

@@ -22,6 +22,7 @@ _LEAST_DEFICIT = 0.25  # of hover; a smaller one may be a lighter load or a full
 _LEAST_JUMP = 0.15  # m
 _LEAST_BLOW = 0.5  # m/s
 _NEAR_END = 60.0  # s; longer than any spool-up, and short beside a battery's sag
+_AT_REST = 0.005  # m/s; a simulation without noise may truly repeat a slower state
 _CREEP = 0.3  # m/s that an estimate may show at rest, under the wash of the rotors
 
 
@@ -52,7 +53,8 @@ def cut_ground_and_resets(tracks: list[Track]) -> Cuts:
         upset = widen(track.cos_tilt < UPSET_COS_TILT, second, 2 * second)
         ground = _with_rest(track, track.landed | _supported(track, hover, noise), noise)
         reset = abs(_climb_misfit(track)) > jump + 0.5 * abs(track.vz[1:]) * track.period
-        return cut(track, {"crash or flip": upset, GROUND: ground}, {"jump in altitude": reset})
+        rows = {"crash or flip": upset, GROUND: ground, "frozen values": _frozen(track)}
+        return cut(track, rows, {"jump in altitude": reset})
 
     return cut_each(tracks, cut_one)
 
@@ -98,6 +100,16 @@ class _Noise:
 
 def _climb_misfit(track: Track) -> Array:
     return np.diff(track.z) - track.period * (track.vz[1:] + track.vz[:-1]) / 2
+
+
+def _frozen(track: Track) -> np.ndarray:
+    """Rows that repeat one moving state and one command, as a logger does when its link is lost."""
+    changes = np.diff([track.z, track.vz, track.command], axis=1, prepend=np.nan)
+    repeats = (changes == 0).all(axis=0) & (abs(track.vz) > _AT_REST)
+    frozen = np.zeros(len(track), bool)
+    for start, stop in runs(repeats):
+        frozen[start:stop] = stop - start >= max(track.samples(_MARGIN), 5)
+    return frozen
 
 
 def _never_moves(track: Track, noise: _Noise) -> bool:

@@ -10,7 +10,7 @@ from eddpc_ros.common import Array
 from eddpc_ros.flight_data import DroppedSpan
 from eddpc_ros.logs import timeline
 from eddpc_ros.logs.cleaning.smoothing import moving_mean, widen
-from eddpc_ros.logs.cleaning.track import GROUND, Cuts, Track, cut
+from eddpc_ros.logs.cleaning.track import GAP, GROUND, Cuts, Track, cut
 from eddpc_ros.logs.flight_log import HORIZONTAL_STATE, TILT_COMMANDS, FlightLog, Signal
 from eddpc_ros.logs.kinematics import tilt_acceleration, unwrapped
 
@@ -140,16 +140,15 @@ def _align_pass(
         "sampled at another rate": _off_rate(track, gap_after),
     }
     bad_rows = {GROUND: landed & np.any(list(bad_rows.values()), axis=0), **bad_rows}
-    gap = "gap in the log"
     bad_steps = {
         "repeated or backward stamps": np.isin(t[:-1], disorder),
-        gap: gap_after[:-1],
+        GAP: gap_after[:-1],
         "estimator reset": np.diff(resets) != 0,
     }
     tracks, dropped = cut(track, bad_rows, bad_steps)
     # A gap is worth knowing of even where the rows beside it are dropped too.
-    gaps = [DroppedSpan(float(z.t[k]), float(z.t[k + 1]), gap) for k in np.flatnonzero(is_gap)]
-    return tracks, [span for span in dropped if span.reason != gap] + gaps
+    gaps = [DroppedSpan(float(z.t[k]), float(z.t[k + 1]), GAP) for k in np.flatnonzero(is_gap)]
+    return tracks, [span for span in dropped if span.reason != GAP] + gaps
 
 
 def _is_sane(values: Array) -> np.ndarray:

@@ -254,10 +254,13 @@ def _climb_and_speed(tracks: list[Track]) -> Array:
         z, vz = window_mean(track.z, 0, width), window_mean(track.vz, 0, width)
         climb = (np.roll(z, -n) - z) / (n * track.period)
         speed = (window_mean(vz, 0, n) + window_mean(vz, 1, n + 1)) / 2
-        # An estimator's speed carries a slowly wandering bias, which is no fault of the log.
-        error = climb - speed - moving_mean((climb - speed).clip(-_BIAS, _BIAS), 8 * n)
         tilt = window_mean(np.arccos(track.cos_tilt.clip(-1, 1)), 0, n)
         running = (moving_mean(track.lift, 2 * n) > 0.6 * hover) & (tilt < 1.0) & ~track.landed
-        running[-(n + width) :] = False
-        rows.append(np.column_stack([climb, speed, error, tilt])[running])
+        whole = slice(max(0, len(track) - n - width))  # the rows with a whole second ahead
+        error = (climb - speed)[whole]
+        # An estimator's speed carries a slowly wandering bias, which is no fault of the log.
+        error -= moving_mean(error.clip(-_BIAS, _BIAS), 8 * n)
+        rows.append(
+            np.column_stack([climb[whole], speed[whole], error, tilt[whole]])[running[whole]]
+        )
     return np.concatenate(rows).T

@@ -37,6 +37,7 @@ def white_noise(signals: list[Array]) -> float:
 
 
 def weighted_median(values: Array, weights: Array) -> float:
+    """The value with half of the weight on either side of it."""
     order = np.argsort(values)
     cumulative = np.cumsum(weights[order])
     return float(values[order][np.searchsorted(cumulative, cumulative[-1] / 2)])

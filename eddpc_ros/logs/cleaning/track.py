@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from eddpc_ros.logs import timeline
 from eddpc_ros.logs.flight_log import Signal
 
 GROUND = "on the ground"
+GAP = "gap in the log"
 RATE_TOLERANCE = 0.02  # rates closer than this are the same rate
 _MOST_UNKNOWN = 0.02  # of an accelerometer's rows; so few are bridged
 
@@ -39,8 +40,8 @@ class Track:
     setpoint: Array
     filled: np.ndarray
     landed: np.ndarray
-    acceleration: Array
-    sideways: Array
+    acceleration: Array = field(default_factory=lambda: np.empty(0))
+    sideways: Array = field(default_factory=lambda: np.empty((0, 0)))
 
     def __len__(self) -> int:
         return len(self.t)
@@ -118,7 +119,7 @@ def to_segment(track: Track, sample_time: float, source: str) -> Segment:
         command = np.column_stack([averaged(column) for column in track.sideways.T[-2:]])
         horizontal = Horizontal(state[:, :2], state[:, 2:4], state[:, 4:], command)
     measured = np.isfinite(track.acceleration)
-    if measured.mean() >= 1 - _MOST_UNKNOWN:
+    if measured.sum() >= (1 - _MOST_UNKNOWN) * len(track):
         acceleration = averaged(np.interp(rows, rows[measured], track.acceleration[measured]))
     setpoint = track.setpoint[picks.astype(int)]
     return Segment(

@@ -131,7 +131,7 @@ def _find_columns(path: Path, layout: Layout, options: LogOptions) -> Places:
         if mapped := options.columns.get(name):
             groups = [_matches(layout, header) for header in _headers_meant(layout, name, mapped)]
         else:
-            words = (name, *_SYNONYMS.get(name, ()))
+            words = (name, name.replace("_", " "), *_SYNONYMS.get(name, ()))
             places = ([k for k, cell in enumerate(names) if cell == word] for word in words)
             groups = [next(filter(None, places), [])]
         twins = max(groups, key=len)
