@@ -47,6 +47,7 @@ class Autopilot(ABC):
     estimator_message: ClassVar[str]
     stick_message: ClassVar[str]
     reports_lost_sticks: ClassVar[bool]  # in SYS_STATUS; if not, the stick message stops
+    home_proves_global: ClassVar[bool] = False  # the estimator's flags alone do not
     bandwidth_advice: ClassVar[str]
     priming: ClassVar[float]  # s of commands before the external mode is asked for
     settling: ClassVar[float]  # s at rest without thrust before Land is asked for
@@ -144,6 +145,9 @@ class Px4(Autopilot):
     estimator_message = "ESTIMATOR_STATUS"
     stick_message = "MANUAL_CONTROL"
     reports_lost_sticks = False
+    # Until October 2024 it flagged motion capture and VIO as an absolute position too. It sends a
+    # home position only once that has a latitude and a longitude.
+    home_proves_global = True
     bandwidth_advice = (
         "raise the port's MAV_n_RATE (0 means half of what its baud rate carries) and "
         "SER_TELn_BAUD, or set its MAV_n_MODE to Minimal"

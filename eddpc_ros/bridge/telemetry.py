@@ -146,7 +146,8 @@ class Telemetry:
         means = Means.NONE
         if self._has_horizontal_estimate:
             means |= Means.LOCAL_POSITION
-            if self._estimate & mavlink.ESTIMATOR_POS_HORIZ_ABS:
+            anchored = "HOME_POSITION" in self._heard or not self.autopilot.home_proves_global
+            if anchored and self._estimate & mavlink.ESTIMATOR_POS_HORIZ_ABS:
                 means |= Means.GLOBAL_POSITION
         if self.sticks(now) or not self.autopilot.lacks_sticks(self.parameters):
             means |= Means.STICKS

@@ -69,6 +69,14 @@ def test_px4_without_a_global_position_does_not_engage_with_hold_as_its_fallback
     assert "global position" in words and "set fallback to position or altitude or land" in words
 
 
+def test_older_px4_that_calls_motion_capture_absolute_has_no_global_position(rig):
+    flight = rig(Px4Peer, altitude=0.0)
+    flight.peer.has_home = False
+    assert "without a global position" in refusal(flight.ready())
+    flight.peer.has_home = True
+    assert flight.ready().bridge.engage(flight.now) == ""
+
+
 def test_px4_without_a_global_position_hands_back_to_position_and_warns_of_a_lost_link(rig):
     flight = rig(Px4Peer, fallback="position")
     flight.peer.give_transmitter()
