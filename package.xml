@@ -2,8 +2,8 @@
 <?xml-model href="http://download.ros.org/schema/package_format3.xsd" schematypens="http://www.w3.org/2001/XMLSchema"?>
 <package format="3">
   <name>eddpc_ros</name>
-  <version>1.0.0</version>
-  <description>Learn a checked, explicit predictive altitude controller from 20 s of flight</description>
+  <version>1.1.0</version>
+  <description>Learn a checked, explicit predictive altitude or position controller from a flight</description>
   <maintainer email="maintainers@users.noreply.eddpcros.example">eddpc_ros maintainers</maintainer>
   <license file="LICENSE">Apache-2.0</license>
 

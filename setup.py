@@ -23,8 +23,10 @@ COMMAND_FOR_COLCON = [] if BUILDS_WHEEL else [("bin", ["resource/eddpc"])]
 
 setup(
     name=PACKAGE,
-    version="1.0.0",
-    description="Learn a checked, explicit predictive altitude controller from 20 s of flight",
+    version="1.1.0",
+    description=(
+        "Learn a checked, explicit predictive altitude or position controller from a flight"
+    ),
     license="Apache-2.0",
     python_requires=">=3.10",
     packages=[*find_packages(include=[PACKAGE, f"{PACKAGE}.*"]), "eddpc_sim"],

@@ -1,4 +1,4 @@
-"""Explicit data-driven predictive control, and a drone's altitude controller built on it."""
+"""Explicit predictive control learned from data, and a drone's altitude and position control."""
 
 from __future__ import annotations
 
