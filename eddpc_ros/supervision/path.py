@@ -15,7 +15,7 @@ Vector = tuple[float, float, float]
 
 AT_REST: Vector = (0.0, 0.0, 0.0)
 STREAM_TIMEOUT = 0.5  # s for which one point of a stream is carried forward
-MAX_POINTS = 10_000  # checking more would hold up the control loop
+MAX_POINTS = 2_000  # reading and checking more would hold up the control loop for many samples
 PLAUSIBLE_ACCELERATION = 100.0  # m/s²
 SHORTEST_INTERVAL = 1e-4  # s between two points; interpolation divides by its square
 

@@ -17,6 +17,7 @@ from eddpc_ros.errors import InputError
 from eddpc_ros.nodes import qos, topics
 from eddpc_ros.nodes.controller.health import ControllerHealth
 from eddpc_ros.nodes.controller.raw_messages import heading_of, read_trajectory
+from eddpc_ros.supervision.path import Waypoint
 from eddpc_ros.supervision.supervisor import Supervisor
 
 LATEST_START = 10.0  # s from now; a trajectory stamped later than that is on another clock
@@ -121,7 +122,7 @@ class Orders:
             start = 1e-9 * (stamp - self._node.get_clock().now().nanoseconds)
             if start > LATEST_START:
                 return f"the trajectory is stamped {start:.0f} s ahead: use this node's clock, or 0"
-            points = [point._replace(time=point.time + start) for point in points]
+            points = [Waypoint(point.time + start, *point[1:]) for point in points]
         return self._supervisor.follow(self._now(), points)
 
     def _require_own_frame(self, frame: str) -> None:
