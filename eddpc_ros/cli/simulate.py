@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import math
+from collections.abc import Callable
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -16,9 +17,11 @@ from eddpc_ros.altitude.guidance import GUIDANCE
 from eddpc_ros.altitude.sections import StoredPredictors
 from eddpc_ros.altitude.settings import Settings
 from eddpc_ros.cli.console import add_output_options, paint, print_json
+from eddpc_ros.cli.simulate_position import SidewaysFlight
 from eddpc_ros.errors import ChecksFailed, InputError
 from eddpc_ros.files import refuse_overlap
 from eddpc_ros.law.verdict import Verdict
+from eddpc_ros.position.spec import PositionSpec, is_position_law
 from eddpc_ros.report.flight_plot import plot_flight
 from eddpc_ros.report.style import check_picture_destination
 from eddpc_ros.simulation import SimulatedPlant, look_alike
@@ -39,7 +42,8 @@ _FIGURES = {
 def configure(parser: argparse.ArgumentParser) -> None:
     """Add the command's arguments."""
     parser.epilog = (
-        "The flight is a take-off to 2 m, a climb to 4 m, a descent to 2 m and a landing. What is "
+        "The flight is a take-off to 2 m, a climb to 4 m, a descent to 2 m and a landing. A "
+        "position law then flies on all axes, through a sudden wind and at its fence. What is "
         "not given is what the law learned or was told. Exits 3 if a limit is broken."
     )
     parser.add_argument("law", metavar="LAW", help="the law file, passed or not")
@@ -76,10 +80,20 @@ def run(arguments: argparse.Namespace) -> int:
         check_picture_destination(arguments.plot)
     controller = AltitudeController.from_file(arguments.law, allow_unchecked=True)
     spec = controller.spec
-    trace, params, detuned = _fly(controller, arguments)
+    params, to_newtons = _vehicle(controller, arguments)
+    rate = 1.0 / spec.sample_time
+    trace, detuned = _fly(controller, Simulator(params, rate, arguments.seed), to_newtons)
     figures = measure(trace, params.altitude_offset)
     broken = figures.broken_limits(spec.envelope, GUIDANCE[spec.method].keeps_limits)
-    if arguments.plot:
+    sideways = None
+    if is_position_law(controller.law):
+        simulator = Simulator(params, rate, arguments.seed)
+        sideways = SidewaysFlight.flown(controller.law, simulator, to_newtons)
+        broken += sideways.broken_limits
+        detuned = detuned or sideways.trace.detuned
+    if arguments.plot and sideways:
+        sideways.plot(arguments.plot)
+    elif arguments.plot:
         command = "thrust" if spec.vehicle.unit == "N" else "throttle"
         columns = {name: getattr(trace, name) for name in ("t", "setpoint", "z", "vz")}
         plot_flight(columns | {command: trace.thrust}, arguments.plot, "Simulated flight")
@@ -93,32 +107,39 @@ def run(arguments: argparse.Namespace) -> int:
                 "detuned": detuned,
                 "law_passed": verdict.passed,
                 "figures": asdict(figures),
+                "position_figures": sideways and asdict(sideways.figures),
                 "simulated": asdict(params),
                 "plot": arguments.plot,
             }
         )
     else:
-        _print(figures, detuned, verdict, arguments.plot)
+        _print(figures, sideways, detuned, verdict, arguments.plot)
     if broken:
         raise ChecksFailed(f"in this flight the vehicle {', '.join(broken)}")
     return 0
 
 
-def _fly(
+def _vehicle(
     controller: AltitudeController, arguments: argparse.Namespace
-) -> tuple[Trace, VehicleParams, bool]:
-    """The flight, the vehicle that flew it, and whether the fall-back took over at any time."""
+) -> tuple[VehicleParams, Callable[[float], float]]:
+    """The vehicle to simulate, and its thrust in newtons for each command."""
     law, spec = controller.law, controller.spec
     predictor = StoredPredictors.of(law).nominal
+    horizontal = PositionSpec.of(law).model if is_position_law(law) else None
     link_delay = Settings(link_delay=arguments.link_delay).link_delay  # refuses a wild one
     try:
-        params, to_newtons = look_alike(spec.vehicle, predictor)
+        params, to_newtons = look_alike(spec.vehicle, predictor, horizontal)
         params = replace(params, **_asked(arguments))
         link_delay = spec.link_delay if link_delay is None else link_delay
-        params = replace(params, delay=params.delay + link_delay)
-        simulator = Simulator(params, 1.0 / spec.sample_time, arguments.seed)
+        return replace(params, delay=params.delay + link_delay), to_newtons
     except ValueError as error:
         raise InputError(str(error)) from None
+
+
+def _fly(
+    controller: AltitudeController, simulator: Simulator, to_newtons: Callable[[float], float]
+) -> tuple[Trace, bool]:
+    """The vertical flight, and whether the fall-back took over at any time."""
     detuned = False
 
     def step(t: float, z: float, vz: float, setpoint: float, cos_tilt: float) -> float:
@@ -128,10 +149,10 @@ def _fly(
         return thrust
 
     controller.reset(airborne=False)
-    legs = [replace(leg, payload=params.payload) for leg in legs_for(law)]
+    legs = [replace(leg, payload=simulator.params.payload) for leg in legs_for(controller.law)]
     plant = SimulatedPlant(simulator, to_newtons)
-    trace = fly(step, plant, legs, spec.sample_time)
-    return replace(trace, drift=np.array(plant.drifts)), params, detuned
+    trace = fly(step, plant, legs, controller.sample_time)
+    return replace(trace, drift=np.array(plant.drifts)), detuned
 
 
 def _asked(arguments: argparse.Namespace) -> dict[str, Any]:
@@ -148,10 +169,18 @@ def _asked(arguments: argparse.Namespace) -> dict[str, Any]:
     return {name: value for name, value in asked.items() if value is not None}
 
 
-def _print(figures: Figures, detuned: bool, verdict: Verdict, plot: str | None) -> None:
+def _print(
+    figures: Figures,
+    sideways: SidewaysFlight | None,
+    detuned: bool,
+    verdict: Verdict,
+    plot: str | None,
+) -> None:
     for name, text in _FIGURES.items():
         value = getattr(figures, name)
         print(text.format(value) if value < math.inf else f"{name.replace('_', ' ')}: never")
+    if sideways:
+        print("\n".join(sideways.lines()))
     if detuned:
         print(f"{paint('warn', 'warn')}  the loop oscillated, and the gentler fall-back took over")
     if not verdict.passed:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import textwrap
 from collections.abc import Iterator
 from dataclasses import asdict
@@ -10,7 +11,8 @@ from typing import Any
 from eddpc_ros.cli.console import paint
 from eddpc_ros.law.law import Law
 from eddpc_ros.law.verdict import Check, Verdict
-from eddpc_ros.report.facts import Facts, margins_in_words, milliseconds
+from eddpc_ros.position.horizontal import STABILITY
+from eddpc_ros.report.facts import Facts, fence_in_words, margins_in_words, milliseconds
 from eddpc_ros.text_input import printable
 
 _WIDTH = 100
@@ -128,6 +130,18 @@ def _rows(facts: Facts) -> Iterator[tuple[str, str]]:
             f"{limits.climb_speed:.2g} m/s up, {limits.descent_speed:.2g} down, "
             f"{limits.touchdown_speed:.2g} below {limits.flare_height:.2g} m to land; "
             f"floor {limits.floor:g} m, {ceiling}",
+        )
+    if sideways := facts.position:
+        margins = margins_in_words(figures) if (figures := facts.margins(STABILITY)) else None
+        yield (
+            "sideways",
+            f"tilt acts after {milliseconds(sideways.model.latency)}; margins: "
+            + ("gain {}, delay {}".format(*margins) if margins else "none"),
+        )
+        yield (
+            "",
+            f"up to {sideways.speed:g} m/s and {math.degrees(sideways.max_tilt):.0f}° of tilt; "
+            f"fence: {fence_in_words(sideways.fence)}",
         )
     flown = f", from {data.seconds:.0f} s of flight" if data and data.seconds else ""
     rate = f"{1 / spec.sample_time:.4g} Hz"

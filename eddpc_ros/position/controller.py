@@ -139,7 +139,7 @@ class PositionController:
         if distance < approach.nearest - PROGRESS:
             approach.nearest, approach.since = distance, t
         arrived = distance < OVER_THE_SPOT and hypot(*horizontal.velocity) < SLOW_ENOUGH
-        if arrived or abs(t - approach.since) > PATIENCE:
+        if arrived or abs(t - approach.since) > PATIENCE - 0.5 * self.sample_time:
             approach.altitude = 0.0
         return approach.altitude
 

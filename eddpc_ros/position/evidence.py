@@ -69,7 +69,6 @@ def gather_evidence(flight: FlightData, prediction: Prediction, trace: Trace) ->
     """The section as it is stored."""
     tracks = [each.horizontal.position for each in flight.segments if each.horizontal is not None]
     samples, forecasts = sum(map(len, tracks)), len(prediction.measured)
-    (x, y, z), (target_x, target_y, target_z) = trace.position.T, trace.target.T
     return {
         "flight": [_curves(samples, x=track[:, 0], y=track[:, 1]) for track in tracks],
         "prediction": {
@@ -81,19 +80,25 @@ def gather_evidence(flight: FlightData, prediction: Prediction, trace: Trace) ->
                 predicted=prediction.predicted,
             ),
         },
-        "mission": _curves(
-            len(trace.t),
-            t=trace.t,
-            x=x,
-            y=y,
-            z=z,
-            target_x=target_x,
-            target_y=target_y,
-            target_z=target_z,
-            speed=np.hypot(*trace.velocity[:, :2].T),
-            tilt=trace.tilt,
-        ),
+        "mission": mission_curves(trace),
     }
+
+
+def mission_curves(trace: Trace) -> dict[str, Any]:
+    """The fields of a `CheckFlight`."""
+    (x, y, z), (target_x, target_y, target_z) = trace.position.T, trace.target.T
+    return _curves(
+        len(trace.t),
+        t=trace.t,
+        x=x,
+        y=y,
+        z=z,
+        target_x=target_x,
+        target_y=target_y,
+        target_z=target_z,
+        speed=np.hypot(*trace.velocity[:, :2].T),
+        tilt=trace.tilt,
+    )
 
 
 def _curves(samples: int, **curves: np.ndarray) -> dict[str, list[float]]:

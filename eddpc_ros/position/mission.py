@@ -72,6 +72,7 @@ class Trace:
         position, velocity: The truth, (N, 3).
         drift: The position's slow error, (N, 3).
         command: Thrust, roll and pitch, (N, 3).
+        detuned: Whether an axis went over to its gentler law.
     """
 
     t: Array
@@ -81,6 +82,7 @@ class Trace:
     velocity: Array
     drift: Array
     command: Array
+    detuned: bool = False
 
     @property
     def tilt(self) -> Array:
@@ -195,9 +197,9 @@ def fly(controller: PositionController, plant: Plant, legs: Sequence[Leg]) -> Tr
             position = plant.position
             rows.append((t, number, *target, *position, *plant.velocity, *plant.drift, *command))
             if not math.dist(position, target) < reach or (target[2] <= 0.0 and not command[0]):
-                return _as_trace(rows)
+                return _as_trace(rows, controller.detuned)
             plant.apply(*command)
-    return _as_trace(rows)
+    return _as_trace(rows, controller.detuned)
 
 
 def measure(trace: Trace, fence: Sequence[float] | None) -> Figures:
@@ -252,6 +254,7 @@ def measure(trace: Trace, fence: Sequence[float] | None) -> Figures:
     )
 
 
-def _as_trace(rows: list[tuple[float, ...]]) -> Trace:
+def _as_trace(rows: list[tuple[float, ...]], detuned: bool) -> Trace:
     table = np.array(rows)
-    return Trace(table[:, 0], table[:, 1], *np.hsplit(table[:, 2:], 5))
+    target, position, velocity, drift, command = np.hsplit(table[:, 2:], 5)
+    return Trace(table[:, 0], table[:, 1], target, position, velocity, drift, command, detuned)

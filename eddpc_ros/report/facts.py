@@ -13,6 +13,9 @@ from eddpc_ros.altitude.guidance import GUIDANCE
 from eddpc_ros.altitude.spec import AltitudeFile
 from eddpc_ros.law.law import Law
 from eddpc_ros.law.verdict import Verdict
+from eddpc_ros.position.controller import PositionController
+from eddpc_ros.position.horizontal import STABILITY
+from eddpc_ros.position.spec import Fence, PositionSpec, is_position_law
 
 _MARGINS = ("gain_margin_down", "gain_margin_up", "delay_margin")
 _UNCERTAIN = ("hover", "gain", "curve", "lag", "delay", "latency", "drag")
@@ -42,6 +45,11 @@ class Facts:
         return GUIDANCE[self.stored.altitude.method].keeps_limits
 
     @property
+    def position(self) -> PositionSpec | None:
+        """The horizontal axes, if the law has them."""
+        return PositionSpec.of(self.law) if is_position_law(self.law) else None
+
+    @property
     def link_delay(self) -> float | None:
         """The link's delay that the law was designed for, s; None if it was not known."""
         settings, seconds = self.stored.settings, self.stored.altitude.link_delay
@@ -52,7 +60,9 @@ class Facts:
         """As `AltitudeController.delay_budget`, in s; None for a law that does not pass."""
         if not Verdict.of(self.law).passed:
             return None
-        budget = AltitudeController(self.law).delay_budget
+        budget = (PositionController if self.position else AltitudeController)(
+            self.law
+        ).delay_budget
         return budget if math.isfinite(budget) else None
 
     @property
@@ -84,6 +94,17 @@ class Facts:
             "fallback_time_scale": spec.fallback and spec.fallback.time_scale,
             "seconds_of_flight": data and data.seconds,
             "notes": list(data.notes) if data else [],
+            "position": self._position_as_json(),
+        }
+
+    def _position_as_json(self) -> dict[str, Any] | None:
+        spec = self.position
+        return spec and {
+            "predictor": asdict(spec.model),
+            "margins": self.margins(STABILITY),
+            "max_tilt": spec.max_tilt,
+            "speed": spec.speed,
+            "fence": spec.fence,
         }
 
     def vehicle_in_words(self) -> str:
@@ -115,6 +136,11 @@ class Facts:
 def milliseconds(seconds: float) -> str:
     """A time in s, written in ms."""
     return f"{1e3 * seconds:.0f} ms"
+
+
+def fence_in_words(fence: Fence | None) -> str:
+    """The range of x and of y."""
+    return "x {:g} to {:g} m, y {:g} to {:g} m".format(*fence) if fence else "none"
 
 
 def curve_in_words(curve: float) -> str:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
+from types import ModuleType
 from typing import Any
 
 from eddpc_ros.certify.lmi import COMMON, paper_tests
@@ -11,7 +12,8 @@ from eddpc_ros.errors import EddpcError, LawFileError
 from eddpc_ros.files import check_replaceable, write_atomically
 from eddpc_ros.law.law import Law
 from eddpc_ros.law.verdict import Check, Verdict
-from eddpc_ros.report import altitude_sections, general_sections
+from eddpc_ros.position.spec import is_position_law
+from eddpc_ros.report import altitude_sections, general_sections, position_sections
 from eddpc_ros.report.flight_plot import FLIGHT_SIZE, Columns, draw_flight
 from eddpc_ros.report.markup import Html, join, picture, plain, section, table, tag
 from eddpc_ros.report.style import require_matplotlib
@@ -43,7 +45,9 @@ def render_report(law: Law, flown: Columns | None = None) -> str:
         MissingDependency, DrawingFailed: matplotlib is missing, or failed.
     """
     flight = "" if flown is None else _flown(flown)
-    kind = altitude_sections if "altitude" in law.metadata else general_sections
+    kind: ModuleType = general_sections
+    if "altitude" in law.metadata:
+        kind = position_sections if is_position_law(law) else altitude_sections
     verdict = Verdict.of(law)
     try:
         title = tag("title", f"{outcome(verdict)[1]}: {kind.about(law)}")

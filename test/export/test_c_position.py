@@ -48,7 +48,7 @@ RESET = -99.0
 FLIGHTS = (
     {"altitude": 0.0, "turn": 0.4, "wind": (-3.0, 4.0, 0.0)},
     {"rate": 110, "wind": (2.0, 0.0, 0.0), "rough": True},
-    {"payload": 0.85, "wind": (0.0, -12.0, 0.0), "rate": 40.3},  # no time-out falls on a sample
+    {"payload": 0.85, "wind": (0.0, -12.0, 0.0)},
     {"attitude_delay": 0.25},
     {"attitude_delay": 0.9},
 )
