@@ -320,6 +320,7 @@ class HorizontalController:
         ax, ay = self._fading * ax, self._fading * ay
         if self._vertical.phase is IDLE:  # the next flight may meet another wind
             ax, ay = self._wind = LEVEL
+            self._monitors[0].swings = self._monitors[1].swings = 0
         self._believe(x, y, vx, vy, ax, ay)
         self._blend = LEVEL
         return to_attitude(ax, ay, yaw, self._weight)

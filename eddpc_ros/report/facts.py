@@ -99,7 +99,9 @@ class Facts:
 
     def _position_as_json(self) -> dict[str, Any] | None:
         spec = self.position
-        return spec and {
+        if spec is None:
+            return None
+        return {
             "predictor": asdict(spec.model),
             "margins": self.margins(STABILITY),
             "max_tilt": spec.max_tilt,

@@ -180,7 +180,7 @@ def test_verifying_again_repeats_the_verdict_and_finds_a_wrong_gain():
 
 def test_the_coupled_flight_fails_a_law_whose_vehicle_cannot_brake_for_the_fence():
     predictors = PositionSpec.of(position_law()).predictor
-    weak = replace(predictors.nominal, gain=0.45)
+    weak = replace(predictors.nominal, gain=0.6)
     checks, _ = check_horizontal(position_law(), replace(predictors, resamples=(weak,)))
     assert "passes the fence" in Verdict(checks)["coupled flight"].finding
 
