@@ -66,19 +66,25 @@ def hover_plane(law: Law) -> tuple[Array, Array]:
     return origin, np.array([[1.0, 0.0], [0.0, 1.0], [0.0, 0.0], [1.0, 0.0]])
 
 
-def stability(loop: Loop, wording: Wording, if_unstable: str = "") -> Check:
+def stability(
+    loop: Loop,
+    wording: Wording,
+    if_unstable: str = "",
+    gain_margin: tuple[float, float] = GAIN_MARGIN,
+) -> Check:
     """Whether the linear loop at hover is stable, with margins.
 
     Args:
         loop: The law at hover and its observer, around the learned predictor.
         wording: For the check's name and advice.
         if_unstable: Added to the finding about an unstable loop, to say why it is.
+        gain_margin: The factors at which the check warns, and at which it fails.
     """
     margins = loop.margins()
     outcome = f"stable, with {_in_words(margins)}" if margins.stable else f"unstable{if_unstable}"
     return wording.check(
         "stability",
-        worst(grade(margins.gain, *GAIN_MARGIN), grade(margins.delay, *DELAY_MARGIN)),
+        worst(grade(margins.gain, *gain_margin), grade(margins.delay, *DELAY_MARGIN)),
         EXACT_MARGINS,
         "the learned predictor with its lag and the link delay, the observer and the law at hover",
         f"the loop at hover is {outcome}",

@@ -64,6 +64,7 @@ class Demands:
         delay_is_known: The model holds the whole delay of the loop that will fly.
         Q, R, P, moves: An expert's weights and horizon; None leaves one to the search.
         chatter_per_noise: The chatter that is allowed in any case, per m/s of the speed's noise.
+        gain_margin: The factor by which the gain may rise, on top of its uncertainty.
     """
 
     briskness: float = 1.0
@@ -77,6 +78,7 @@ class Demands:
     P: Array | None = None
     moves: int = MOVES
     chatter_per_noise: float = CHATTER_PER_NOISE
+    gain_margin: float = GAIN_MARGIN
 
 
 @dataclass(frozen=True)
@@ -136,7 +138,7 @@ def tune(
         chatter *= WANDERING_CHATTER
     chatter *= max(demands.briskness, 1.0) ** 2
     worst_gain, worst_latency = WORST_UNCERTAINTY
-    gain_margin = GAIN_MARGIN * (1.0 + GAIN_DEVIATIONS * min(uncertainty.gain, worst_gain))
+    gain_margin = demands.gain_margin * (1.0 + GAIN_DEVIATIONS * min(uncertainty.gain, worst_gain))
     delay_margin = KNOWN_DELAY_MARGIN if demands.delay_is_known else DELAY_MARGIN
     delay_margin += LATENCY_DEVIATIONS * min(uncertainty.latency, worst_latency)
 

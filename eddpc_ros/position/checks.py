@@ -18,10 +18,12 @@ from eddpc_ros.law.law import Law
 from eddpc_ros.law.verdict import Check
 from eddpc_ros.position.controller import PositionController
 from eddpc_ros.position.data_checks import PREFIX
+from eddpc_ros.position.design import GAIN_MARGIN
 from eddpc_ros.position.mission import TURN_RATE, Trace, fly, measure, position_legs, start_of
 from eddpc_ros.position.predicted_plant import CoupledPlant
 
 COUPLED_FLIGHT = "coupled flight"
+_GAIN_MARGIN = (GAIN_MARGIN, 1.3)  # warn, fail
 _WORDING = Wording("Lower the briskness.", PREFIX)
 
 
@@ -58,7 +60,9 @@ def _check_loop(controller: PositionController, predictors: StoredPredictors) ->
     law, spec = controller.horizontal.law, controller.horizontal.spec
     nominal, period, link = predictors.nominal, controller.sample_time, controller.link_delay
     runs: dict[str, Callable[[], Check]] = {
-        "stability": lambda: checks.stability(next(linear_loops(controller, [nominal])), _WORDING),
+        "stability": lambda: checks.stability(
+            next(linear_loops(controller, [nominal])), _WORDING, gain_margin=_GAIN_MARGIN
+        ),
         "robustness": lambda: checks.robustness(
             linear_loops(controller, predictors.resamples), _WORDING
         ),

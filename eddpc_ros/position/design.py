@@ -19,7 +19,8 @@ from eddpc_ros.law.law import Law
 from eddpc_ros.position.spec import PositionSpec, with_horizontal
 
 BANDWIDTH = 3.2  # rad/s at briskness 1; an attitude answers several times later than a thrust
-OBSERVER_BANDWIDTH = 4.0  # rad/s at briskness 1
+OBSERVER_BANDWIDTH = 5.0  # rad/s at briskness 1
+GAIN_MARGIN = 1.5  # less than the vertical axis needs, since a tilt does the same at any mass
 CHATTER = 0.11  # m/s² at rest on each axis, which is 0.9° of tilt in all
 CHATTER_PER_NOISE = 3.5  # 1/s; with a poor speed sensor, holding still is worth more chatter
 CHATTER_PER_DRIFT = 2.0  # 1/s; following a wandering estimate takes a slow tilt, which is no harm
@@ -68,6 +69,7 @@ def design_position(
         observer_bandwidth=OBSERVER_BANDWIDTH,
         chatter=min(CHATTER + CHATTER_PER_DRIFT * drift, MOST_CHATTER),
         chatter_per_noise=CHATTER_PER_NOISE,
+        gain_margin=GAIN_MARGIN,
         moves=MOVES,
     )
     doubt = doubt or Uncertainty()
