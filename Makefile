@@ -37,8 +37,8 @@ lint: $(VENV)/has-lint
 bench: $(VENV)/has-bench
 	$(BIN)/python -m benchmarks $(ARGS)
 
-studies: $(VENV)/has-all
-	for study in comparison clipped_pd learn_then_fly verdicts uncertainty; do \
+studies: $(VENV)/has-studies
+	for study in comparison clipped_pd learn_then_fly verdicts uncertainty position raptor; do \
 	    OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.studies.$$study || exit; done
 
 clean:

@@ -46,6 +46,7 @@ setup(
         "all": ["matplotlib>=3.5", "rosbags>=0.11", "pyulog", "pymavlink", "pyserial"],
         "test": ["pytest", "pytest-timeout", "pytest-xdist", "hypothesis", "daqp"],
         "bench": ["ppopt", "cvxopt", "daqp", "osqp"],
+        "studies": ["rotorpy>=3", "foundation-policy"],
         "lint": ["ruff", "mypy", "types-PyYAML"],
     },
     entry_points={

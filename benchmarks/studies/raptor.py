@@ -65,7 +65,9 @@ class Quadrotor:
         self._body.mass = (1.0 + share) * self.params["mass"]
         self._body.weight = np.array([0.0, 0.0, -self._body.mass * GRAVITY])
 
-    def fly(self, pilot: Pilot, seconds: float, path: Array | Callable[[float], Reference]) -> Array:
+    def fly(
+        self, pilot: Pilot, seconds: float, path: Array | Callable[[float], Reference]
+    ) -> Array:
         """The true position less the set point, in each period."""
         errors = []
         for sample in range(round(seconds / PERIOD)):

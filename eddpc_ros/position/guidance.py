@@ -21,6 +21,7 @@ MOST_RESERVE = 0.9  # and no more than this, so that a full climb still holds it
 
 def steer(
     axis: AxisParameters,
+    reach: float,
     east: AxisState,
     north: AxisState,
     target: tuple[float, float],
@@ -32,6 +33,7 @@ def steer(
 
     Args:
         axis: The law and the observer of both axes.
+        reach: `reach_of(axis)`.
         east, north: Their states.
         target: The set point, within the fence, m.
         motion: Its speed (m/s) and its acceleration (m/s²), each east and north; None if it rests.
@@ -41,7 +43,6 @@ def steer(
     x, vx = predict(axis, east)
     y, vy = predict(axis, north)
     wind_x, wind_y = east.disturbance, north.disturbance
-    reach = reach_of(axis)
     least_reach = reach * (limit - hypot(wind_x, wind_y))
     if least_reach < reach * LEAST_BRAKING * limit:
         least_reach = reach * LEAST_BRAKING * limit
@@ -57,11 +58,14 @@ def steer(
     if motion is not None:
         aim_x += lead(axis, east, motion[0], motion[2])
         aim_y += lead(axis, north, motion[1], motion[3])
-    if fence is not None:
-        aim_x = _short_of_walls(aim_x, fence[0] - x, fence[1] - x, least_reach)
-        aim_y = _short_of_walls(aim_y, fence[2] - y, fence[3] - y, least_reach)
-
     distance = hypot(aim_x, aim_y)
+    if fence is not None:
+        left, right, bottom, top = fence
+        if distance > least_reach or not (left < x + aim_x < right and bottom < y + aim_y < top):
+            aim_x = _short_of_walls(aim_x, left - x, right - x, least_reach)
+            aim_y = _short_of_walls(aim_y, bottom - y, top - y, least_reach)
+            distance = hypot(aim_x, aim_y)
+
     c, s = (aim_x / distance, aim_y / distance) if distance > 0.0 else (1.0, 0.0)
     along = decide(axis, east, -distance, c * vx + s * vy, inf, c * wind_x + s * wind_y)[1]
     across = decide(axis, east, 0.0, c * vy - s * vx, inf, c * wind_y - s * wind_x)[1]

@@ -21,7 +21,7 @@ from eddpc_ros.axis import kernel
 from eddpc_ros.axis.kernel import AxisParameters, AxisState, observe, record
 from eddpc_ros.axis.oscillation import SWINGS_TO_DETUNE, SWINGS_TO_GIVE_UP, OscillationMonitor
 from eddpc_ros.law.verdict import Verdict
-from eddpc_ros.position.guidance import spare_tangent, steer, within_circle
+from eddpc_ros.position.guidance import reach_of, spare_tangent, steer, within_circle
 from eddpc_ros.position.spec import PositionSpec, horizontal_law
 from eddpc_ros.position.tilt_map import to_acceleration, to_attitude
 
@@ -62,6 +62,7 @@ class HorizontalController:
     _clock: float  # the time of the last sample; −inf if the next measurement starts afresh
     _measured_at: float
     _axis: AxisParameters  # the brisk law or the gentler one
+    _reach: float
     _monitors: tuple[OscillationMonitor, OscillationMonitor]
     _setpoint: tuple[float, float]  # as asked for
     _spot: tuple[float, float]  # where the vehicle last stood
@@ -167,7 +168,7 @@ class HorizontalController:
         )
         if limit > self._most:
             limit = self._most
-        ax, ay = steer(self._axis, east, north, target, motion, self.fence, limit)
+        ax, ay = steer(self._axis, self._reach, east, north, target, motion, self.fence, limit)
         if self._blend is not LEVEL:
             ax, ay = self._blended(ax, ay)
         if hypot(ax, ay) > limit:
@@ -302,7 +303,7 @@ class HorizontalController:
         if (swings_east >= SWINGS_TO_DETUNE or swings_north >= SWINGS_TO_DETUNE) and (
             self._axis is self.brisk
         ):
-            self._axis, self._blend = self.gentle, None
+            self._axis, self._reach, self._blend = self.gentle, reach_of(self.gentle), None
             of_east.swings = of_north.swings = 0
             kernel.assume_disturbance(east, wind_x)
             kernel.assume_disturbance(north, wind_y)
@@ -364,7 +365,7 @@ class HorizontalController:
 
     def _use_brisk_law(self) -> None:
         threshold = self.spec.fallback.threshold
-        self._axis = self.brisk
+        self._axis, self._reach = self.brisk, reach_of(self.brisk)
         self._monitors = OscillationMonitor(threshold), OscillationMonitor(threshold)
 
 
