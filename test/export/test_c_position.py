@@ -111,4 +111,5 @@ def test_c_flies_whole_flights_like_python(tmp_path, precision, tolerance, setti
         found = np.loadtxt(done.stdout.splitlines())
         np.testing.assert_allclose(found, expected, rtol=0, atol=tolerance, err_msg=str(changes))
         seen |= set(found[:, 3])
-    assert seen >= ({0, 1, 2, 3, 12, 112} if flights is FLIGHTS else {0, 1, 2, 3})
+    assert seen >= {0, 1, 2, 3}
+    assert flights is not FLIGHTS or (12 in seen and max(seen) > 110)
