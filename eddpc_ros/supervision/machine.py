@@ -16,7 +16,7 @@ from eddpc_ros.supervision.mode import Mode
 from eddpc_ros.supervision.odometry_guard import HorizontalGuard, HorizontalState, OdometryGuard
 from eddpc_ros.supervision.oscillation import OscillationWatch
 from eddpc_ros.supervision.path import Reference
-from eddpc_ros.supervision.pilot import ESTIMATE_ERROR, Pilot
+from eddpc_ros.supervision.pilot import BELOW_GROUND, ESTIMATE_ERROR, Pilot
 from eddpc_ros.supervision.reckoning import Descent, GuidedDescent, HoverGauge
 from eddpc_ros.supervision.target import NOWHERE, Target
 from eddpc_ros.supervision.timeline import Timeline
@@ -63,7 +63,7 @@ class StateMachine:
         self._usable_at = -math.inf
         self._usable_in_a_row = 0
         self._speed = 0.0  # m/s upwards, at the last usable sample
-        self._believed_jump = 0.0, -math.inf  # m and s, of the last one out of command
+        self._believed_jumps = 0.0, -math.inf  # out of command: their sum, and the last one's time
         self._newtons, self._tilt = 0.0, LEVEL  # the last command
         self._overruled = False  # someone else has commanded since the last sample
         self._offered_at = math.inf  # when commands began
@@ -296,15 +296,21 @@ class StateMachine:
     def _settle_offset(self, jumped: bool) -> None:
         """Believe the source's altitude again wherever that moves nothing."""
         offset, now = self.guard.offset, self._time.elapsed
-        believed, when = self._believed_jump
+        believed, when = self._believed_jumps
+        if now - when > LONGEST_SPIKE:
+            believed = 0.0
+        altitude = self.guard.level + offset
         if self._overruled or not self.enabled or self.controller is None:
             if jumped:
-                self._believed_jump = offset, now
-        elif now - when < LONGEST_SPIKE and abs(offset + believed) < self.tolerances.max_jump:
-            # The take-over fell into a spike, and has taken that for the altitude.
-            self._believed_jump = 0.0, -math.inf
+                self._believed_jumps = believed + offset, now
+        elif abs(offset + believed) < self.tolerances.max_jump and altitude > BELOW_GROUND:
+            # The take-over fell into a spike. No order since then meant what it came to mean.
+            self._believed_jumps = 0.0, -math.inf
             self.controller.shift(offset)
-            self.target.shift(offset)
+            if self.target.setpoint > 0.0:
+                self.target.request(None)
+                self.target.anchor(altitude)
+                self.target.anchor_place(self._place())
         else:
             return
         self._ground.shift(offset)

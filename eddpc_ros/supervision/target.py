@@ -11,6 +11,7 @@ Place = tuple[float, float]
 NOWHERE: Place = (math.nan, math.nan)  # an altitude law has no horizontal set point
 LOWEST_HOLD = 0.1  # m; a set point of 0 would mean land
 LOWEST_MOVING = 0.3  # m; a moving set point stays clear of the ground
+GLIDE = 2.0  # 1/s; the speed that is fed forward per metre left to a limit, so as to stop there
 LEASH = 1.0  # m by which the stick may move the set point ahead of the vehicle
 LOW = 1.0  # m; a long failsafe that ends below it becomes a landing
 RETURN_SPEED = 0.7  # m/s, back to the set point after a failsafe
@@ -95,11 +96,6 @@ class Target:
         self._held = 0.0 if altitude is None else max(altitude, LOWEST_HOLD)
         self._returning_since = None
 
-    def shift(self, metres: float) -> None:
-        """The altitude reads this much higher from now on, although nothing has moved."""
-        if self._held:
-            self.anchor(self._held + metres)
-
     def anchor_place(self, place: Place) -> None:
         """Without an order, hold this x and y."""
         self._held_place = place
@@ -140,7 +136,7 @@ class Target:
         altitude = self._rate_start + rate * seconds
         arrived = (altitude - self._rate_limit) * rate >= 0.0
         self.requested = self._rate_limit if arrived else altitude
-        return 0.0 if arrived else rate
+        return math.copysign(min(abs(rate), GLIDE * abs(self._rate_limit - self.requested)), rate)
 
     def _on_path(self, path: Path, seconds: float) -> Reference:
         if seconds < path.duration:
@@ -152,8 +148,13 @@ class Target:
         if z <= LOWEST_MOVING and self.setpoint == 0.0:  # too low to start or to end a landing
             return Reference((*self.spot, 0.0), heading=self.heading)
         altitude = min(max(z, LOWEST_MOVING), self._max_altitude)
-        if altitude != z:
-            velocity = (velocity[0], velocity[1], 0.0)
+        slowest, fastest = (
+            GLIDE * (LOWEST_MOVING - altitude),
+            GLIDE * (self._max_altitude - altitude),
+        )
+        if altitude != z or not slowest <= velocity[2] <= fastest:
+            climb = min(max(velocity[2], slowest), fastest) if altitude == z else 0.0
+            velocity = (velocity[0], velocity[1], climb)
             acceleration = (acceleration[0], acceleration[1], 0.0)
         self.requested, self.place = altitude, (x, y)
         if heading is not None:

@@ -102,16 +102,16 @@ def test_on_the_ground_only_a_trajectory_that_rises_takes_off():
 @pytest.mark.parametrize("kind", ["overshooting list", "climb rate"])
 def test_max_altitude_holds(kind):
     flight = SupervisedFlight(sim_law(), QUIET, CRUISE)
-    flight.supervisor = supervisor = Supervisor(Tolerances(max_altitude=4.0))
+    flight.supervisor = supervisor = Supervisor(Tolerances(max_altitude=7.0))
     supervisor.use(SupervisedFlight(sim_law()).supervisor.controller)
     supervisor.enable(True)
     flight.fly(0.5)
     if kind == "climb rate":
-        track = stream(flight, 5.0, lambda t: supervisor.move_at(flight.now, 1.0))
+        track = stream(flight, 5.0, lambda t: supervisor.move_at(flight.now, 3.0))
     else:
-        supervisor.follow(flight.now, [up(1.0, 3.5, 1.0), up(7.0, 3.5, -1.0)])
+        supervisor.follow(flight.now, [up(1.0, 4.5, 3.0), up(9.0, 4.5, -3.0)])
         track = flight.fly(5.0)
-    assert 3.95 < max(point.z for point in track) < 4.2
+    assert max(point.z for point in track) == pytest.approx(7.0, abs=0.1)
 
 
 @pytest.mark.parametrize(

@@ -246,6 +246,20 @@ def test_a_take_over_during_a_spike_of_the_altitude_does_not_keep_its_error():
     assert flight.fly(4.0)[-1].z == pytest.approx(2.0, abs=0.05)
 
 
+@pytest.mark.parametrize("spike", [-40.0, 40.0])
+def test_a_spike_that_ended_under_the_pilot_does_not_vouch_for_the_next(spike):
+    flight = under_the_pilot()
+    for flight.altitude_shift in (spike, 0.0):
+        flight.fly(0.2)
+    flight.listens = True
+    flight.fly(1.0)
+    flight.fly_to(CRUISE)
+    for flight.altitude_shift in (spike, 0.0):
+        assert excursion(flight.fly(0.6), CRUISE) < 0.05
+    flight.fly_to(CRUISE)
+    assert excursion(flight.fly(1.0), CRUISE) < 0.05
+
+
 @pytest.mark.parametrize("when", ["under the pilot", "before a hand-back"])
 def test_an_estimator_reset_does_not_harden_a_later_landing(when):
     flight = under_the_pilot() if when == "under the pilot" else hovering(sim_law())

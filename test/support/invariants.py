@@ -50,8 +50,11 @@ class Corridor:
         self.high = max(self.goal[1], min(self.high, high))
         return inside
 
+    def stopping(self, speed):
+        return speed * (self._reaction + abs(speed) / (2.0 * self._braking))
+
     def _reach(self, position, speed):
-        stop = position + speed * (self._reaction + abs(speed) / (2.0 * self._braking))
+        stop = position + self.stopping(speed)
         return min(position, stop), max(position, stop)
 
 

@@ -4,6 +4,7 @@ import math
 import random
 from contextlib import suppress
 from functools import partial
+from itertools import pairwise
 
 from support.invariants import STUCK, UNTRUE, Judge, Violation
 from support.mavlink_peer import ArduCopterPeer, Px4Peer
@@ -172,6 +173,12 @@ class Sequence:
         if not self.supervisor.follow(self.system.now, waypoints):
             self._ask_points(*points, *([here] if math.isfinite(sum(here)) else []), moving=True)
             self._keep_goal_open(here[2])
+            # Straight lines ask for a speed right up to each corner.
+            for before, after in pairwise([self._here(), *points]):
+                for axis, corridor in enumerate(self.judge.corridors):
+                    overshoot = corridor.stopping((after[axis] - before[axis]) / 2.0)
+                    corner = after[axis] + self.peer.sim.truth()[axis + 1] - self._here()[axis]
+                    self.judge.ask(axis, *corridor.goal, corner + overshoot)
 
     def stream(self):
         start, origin = self.system.t, self._here()
@@ -191,8 +198,8 @@ class Sequence:
         rate = self.draw.choice([-1.0, 0.0, 1.0])
 
         def send():
-            z = self.peer.sim.z
-            if not self.supervisor.move_at(self.system.now, rate) and rate and z > 0.0:
+            z, flying = self.peer.sim.z, self.supervisor.in_flight
+            if not self.supervisor.move_at(self.system.now, rate) and rate and flying:
                 self._keep_goal_open(z + 1.5 * rate)
 
         self._stream, self._stream_until = send, self.system.t + self.draw.uniform(0.1, 2.0)
