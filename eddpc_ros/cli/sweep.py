@@ -7,7 +7,7 @@ import argparse
 from eddpc_ros.altitude.sweep import DEFAULT_GRIDS, Trial, sweep
 from eddpc_ros.cli.log_options import add_log_options, log_options
 from eddpc_ros.cli.setting_options import add_setting_options, chosen_settings
-from eddpc_ros.errors import ChecksFailed
+from eddpc_ros.errors import ChecksFailed, InputError
 from eddpc_ros.files import refuse_overlap
 from eddpc_ros.logs.read import read_log
 from eddpc_ros.training import check_destination, prepare, store
@@ -39,6 +39,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     """Print each trial as it ends. Raises ChecksFailed if none passes."""
     settings, options = chosen_settings(arguments), log_options(arguments)
+    if settings.position:
+        raise InputError(
+            "a sweep tries the weights of the vertical axis: run it without position, and give "
+            "the best to `eddpc learn --position`"
+        )
     if arguments.output:
         refuse_overlap([arguments.output], [*arguments.logs, arguments.config])
         check_destination(arguments.output)

@@ -98,9 +98,10 @@ class Figures:
         error: The distance from a set point, RMS over the last second there.
         overshoot: Past a set point, along the way to it.
         wind_drift: From a set point that stands, when the wind sets in.
-        past_fence: Outside the fence.
+        past_fence: Outside the fence, apart from that drift, which no law can prevent.
         height_error: From the set altitude, while that stays the same.
-        speed, tilt: Sideways, and as commanded.
+        speed: Sideways, apart from that drift too.
+        tilt: As commanded.
         touchdown_speed, touchdown_slide: Downwards and sideways.
         touchdown_error: The distance from the landing place.
         struck_ground: Before it was asked to land.
@@ -211,7 +212,7 @@ def measure(trace: Trace, fence: Sequence[float] | None) -> Figures:
     seen = trace.position + trace.drift
     offset, flying = seen - trace.target, trace.target[:, 2] > 0.0
     error = overshoot = wind_drift = height_error = 0.0
-    before = None
+    before, blown = None, np.zeros(len(seen), bool)
     for number in np.unique(trace.leg):
         rows = trace.leg == number
         sideways, target = offset[rows, :2], trace.target[rows][0]
@@ -223,6 +224,7 @@ def measure(trace: Trace, fence: Sequence[float] | None) -> Figures:
                 overshoot = max(overshoot, (sideways @ way).max() / np.hypot(*way))
             else:
                 wind_drift = max(wind_drift, np.hypot(*sideways.T).max())
+                blown |= rows
             if target[2] == before[2]:
                 height_error = max(height_error, abs(offset[rows, 2]).max())
         before = target
@@ -230,7 +232,7 @@ def measure(trace: Trace, fence: Sequence[float] | None) -> Figures:
     past_fence = 0.0
     if fence is not None:
         outside = np.maximum(np.subtract(fence[::2], seen[:, :2]), seen[:, :2] - fence[1::2])
-        past_fence = max(outside.max(), 0.0)
+        past_fence = outside[~blown].max(initial=0.0)
     height = trace.position[:, 2]
     touching = (height <= _ON_GROUND) & (np.maximum.accumulate(height) > _LIFTED)
     last_aloft = np.flatnonzero(touching[1:] & ~touching[:-1] & ~flying[1:])
@@ -245,7 +247,7 @@ def measure(trace: Trace, fence: Sequence[float] | None) -> Figures:
         wind_drift=float(wind_drift),
         past_fence=float(past_fence),
         height_error=float(height_error),
-        speed=float(sideways_speed.max()),
+        speed=float(sideways_speed[~blown].max()),
         tilt=float(trace.tilt.max()),
         touchdown_speed=at_touchdown(-trace.velocity[:, 2]),
         touchdown_slide=at_touchdown(sideways_speed),

@@ -18,6 +18,7 @@ from eddpc_ros.errors import ChecksFailed, InputError, LawFileError
 from eddpc_ros.law.verdict import Verdict
 from eddpc_ros.logs.formats.csv.writer import write_csv
 from eddpc_ros.position.checks import check_horizontal
+from eddpc_ros.position.design import design_position
 from eddpc_ros.position.guidance import within_circle
 from eddpc_ros.position.learning import check_against, verify
 from eddpc_ros.position.spec import PositionSpec
@@ -189,6 +190,18 @@ def test_a_new_flight_shows_that_the_attitude_has_become_too_slow_for_the_law():
     checks = check_against(position_law(), prepared(replace(ROAMING, attitude_delay=0.17)))
     failed = {check.name for check in Verdict(checks).failures}
     assert "new flight: horizontal stability" in failed and "new flight: stability" not in failed
+
+
+def test_a_sudden_wind_does_not_count_against_a_tight_fence_or_a_low_speed_limit():
+    settings = Settings(position=True, fence=(0, 0.5, 0, 0.5), horizontal_speed=0.2, briskness=0.5)
+    law = design_position(position_law(), PositionSpec.of(position_law()).model, settings)
+    check = Verdict(check_horizontal(law)[0])["coupled flight"]
+    assert check.status == "pass" and check.figures["wind_drift"] > 0.7
+
+
+def test_a_sweep_does_not_pass_an_altitude_law_off_as_a_position_law(capsys):
+    assert main(["sweep", "flight.csv", "--position"]) == 2
+    assert "without position" in capsys.readouterr().err
 
 
 def test_the_commands_learn_report_and_simulate_all_axes(tmp_path, capsys, monkeypatch):

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from benchmarks.studies import comparison, learn_then_fly, uncertainty, verdicts
+from benchmarks.studies import comparison, learn_then_fly, position, uncertainty, verdicts
 
 
 def test_random_vehicles_learn_laws_that_fly_like_those_of_their_true_dynamics():
@@ -40,3 +40,8 @@ def test_the_stated_uncertainty_covers_the_truth_for_every_kind_of_log():
 def test_outdoor_vehicles_are_accepted_and_fly_over_their_link(seed):
     run = learn_then_fly.run(seed)
     assert run.refusal == run.figures.accident() == ""
+
+
+def test_a_random_outdoor_vehicle_learns_a_position_law_that_keeps_its_fence():
+    run = position.run(0)
+    assert (run.reason, run.mishap, run.detuned) == ("", "", False)
