@@ -63,6 +63,7 @@ class AltitudeController:
     _blend: float | None  # added to the thrust; None until the next thrust fixes it
     _setpoint: float  # as asked for
     _target: float  # within the floor and the ceiling
+    _ground: tuple[float | None, float | None]  # as given to `set_ground`
 
     def __init__(
         self, law: Law, *, tilt_compensation: bool | None = None, allow_unchecked: bool = False
@@ -85,7 +86,6 @@ class AltitudeController:
         history = max(axis.history for axis in (guidance.brisk, guidance.gentle) if axis)
         self._state = kernel.AxisState.at_rest(history)
         self._sequencer = Sequencer(spec, self._state, guidance.pushes_down)
-        self._ground: tuple[float | None, float | None] = (None, None)
         self.reset()
 
     @classmethod
@@ -189,6 +189,7 @@ class AltitudeController:
         self._state.bias = self._state.reference_acceleration = 0.0
         self._sequencer.reset(HOLD if airborne else IDLE, balance)
         self._use_brisk_law()
+        self.set_ground()
         self._thrust, self._blend = self.hover_thrust if airborne else 0.0, 0.0
         if thrust is not None and math.isfinite(thrust) and airborne is not False:
             self._thrust, self._blend = self._within_range(thrust), None
@@ -215,7 +216,7 @@ class AltitudeController:
         self._blend = None if other._thrust > 0.0 else 0.0
 
     def set_ground(self, level: float | None = None, accuracy: float | None = None) -> None:
-        """Say what is known of the ground, for the landing. It holds until the next call.
+        """Say what is known of the ground, for the landing, until the next call or reset.
 
         Unless the user set the flare height, it follows from `accuracy`. Without a measured
         level it only ever rises above the learned one, since an estimator knows little of its
@@ -250,7 +251,7 @@ class AltitudeController:
     def grounded(self) -> bool:
         """Whether the ground carries the vehicle: idle, not yet lifted, or touching down."""
         sequencer = self._sequencer
-        return sequencer.grounded or sequencer.evidence > 0.0
+        return sequencer.grounded or sequencer.evidence > sequencer.sure_contact
 
     @property
     def saturated(self) -> bool:

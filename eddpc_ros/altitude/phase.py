@@ -20,6 +20,7 @@ MIN_SPREAD = 0.25  # of the weight; that way is no shorter, even after resting o
 OBEYING = 0.8  # of the touchdown speed; so fast a descent is no estimate drifting on the ground
 NO_THRUST = 0.02  # of the weight; this close to the least thrust, even a sinking vehicle is down
 EVIDENCE_FADING = 3.0  # evidence of contact fades this many times faster than it grows
+SURE_CONTACT = 0.5  # of the contact time; the drop of thrust that begins a descent lasts less
 STILL = 0.6  # m/s; an estimator's speed errs by less on the ground
 HIGH_CONTACT = 3.0  # times as long must contact last where the altitude says that it cannot be
 FALLING = 1.5  # m/s; seen for FALL_TIME within WATCH_TIME of going idle, it resumes the landing
@@ -56,6 +57,7 @@ class Sequencer:
     Attributes:
         phase, age: The phase, and the seconds spent in it.
         grounded: The ground carries the vehicle.
+        sure_contact: Seconds of evidence from which a landing's contact is real.
         ground: The altitude at which the ground lies, m.
         airborne_disturbance: The disturbance over the last seconds of free flight, m/s².
         departing: A take-off whose speed is limited is under way, or has lately ended.
@@ -68,6 +70,7 @@ class Sequencer:
         self._least = thrust_map.acceleration(spec.envelope.min_thrust)
         self._map, self._weight, self._adapts_gain = thrust_map, thrust_map.weight, spec.adapts_gain
         self.ground = 0.0
+        self.sure_contact = SURE_CONTACT * spec.envelope.contact_time
         self.reset(IDLE, 0.0)
 
     def reset(self, phase: Phase, disturbance: float) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+from eddpc_ros.altitude.phase import SURE_CONTACT
 from eddpc_ros.export.c_axis import constants_of, define, parameter_table
 from eddpc_ros.export.c_law import law_to_c, literal, template
 from eddpc_ros.law.law import Law
@@ -30,6 +31,7 @@ def position_to_c(law: Law, name: str, precision: str) -> tuple[tuple[str, str],
     west, south = sideways.limit(-math.inf, -math.inf)
     east, north = sideways.limit(math.inf, math.inf)
     numbers = constants_of(controller, guidance, horizontal) | {
+        "SURE_CONTACT": SURE_CONTACT,
         "TILT_WEIGHT": spec.weight,
         "MOST_LEAN": spec.most,
         "FULL_LIFT": vehicle.weight + vehicle.acceleration(vehicle.max_thrust),

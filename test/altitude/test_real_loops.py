@@ -181,6 +181,14 @@ def test_a_drifting_estimate_gets_a_high_flare_unless_the_user_says_otherwise():
     assert landing_speed(controller_for(OUTDOORS, flare_height=0.5), 1.8, (None, 1.0))[0] > 1.0
 
 
+def test_a_reset_forgets_the_ground_of_the_last_flight():
+    flight = Flight(altitude=4.0)
+    flight.controller.set_ground(-2.0, 0.05)
+    flight.controller.reset()
+    flight.fly(8, 0.0)
+    assert flight.sim.touchdowns[0].speed < 0.45
+
+
 def test_the_verdict_states_the_touchdown_on_a_drifted_estimate():
     truth = true_predictor(OUTDOORS)
     (soft,), (hard,) = (

@@ -110,6 +110,14 @@ def test_it_rises_from_the_spot_before_it_leaves_and_lands_only_over_its_place()
     assert tuple(returning.command[-1]) == (0.0, 0.0, 0.0)
 
 
+def test_the_drop_of_thrust_that_begins_a_landing_is_not_taken_for_the_ground():
+    flight = Roam(altitude=6.0)
+    flight.fly(1, (0.0, 0.0, 6.0))
+    flight.sim.set_wind(WIND)
+    lean = flight.fly(3, (0.0, 0.0, 6.0)).tilt[-1]
+    assert flight.fly(0.4, (0.0, 0.0, 0.0)).tilt.min() > 0.9 * lean
+
+
 def test_a_landing_place_that_cannot_be_reached_does_not_keep_it_in_the_air():
     flight = Roam(slow_law(), delay=0.1, wind=(-9.0, 0.0, 0.0))
     flight.fly(15, (5.0, 0.0, 0.0))
