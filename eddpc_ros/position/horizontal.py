@@ -19,7 +19,7 @@ from eddpc_ros.altitude.guidance import MAX_REFERENCE
 from eddpc_ros.altitude.phase import IDLE, TAKEOFF
 from eddpc_ros.axis import kernel
 from eddpc_ros.axis.kernel import AxisParameters, AxisState, observe, record
-from eddpc_ros.axis.oscillation import SWINGS_TO_DETUNE, SWINGS_TO_GIVE_UP, OscillationMonitor
+from eddpc_ros.axis.oscillation import SWINGS_TO_DETUNE, OscillationMonitor
 from eddpc_ros.law.verdict import Verdict
 from eddpc_ros.position.guidance import reach_of, spare_tangent, steer, within_circle
 from eddpc_ros.position.spec import PositionSpec, horizontal_law
@@ -37,6 +37,7 @@ HOVERING = 0.5  # m/s; a vehicle that is taken over at less leans against the wi
 MOST_ASSUMED_WIND = 2.5  # m/s²; a steeper lean at rest is rather the turning point of a move
 WIND_MEMORY = 3.0  # s over which the disturbance is averaged, for a restart on the gentler law
 SLOWER = 2.0  # these axes oscillate that many times as slowly as the vertical one
+SLOW_SWINGS_TO_GIVE_UP = 6  # half as many as there, since each takes seconds and metres
 MANOEUVRE = 1.5  # m/s²; a set point that accelerates so much doubles the innovation expected
 
 
@@ -261,7 +262,9 @@ class HorizontalController:
     @property
     def oscillating(self) -> bool:
         """Whether it oscillates on the gentler law too, so that someone else should fly."""
-        return self.detuned and max(each.swings for each in self._monitors) >= SWINGS_TO_GIVE_UP
+        return (
+            self.detuned and max(each.swings for each in self._monitors) >= SLOW_SWINGS_TO_GIVE_UP
+        )
 
     def _aim(self, x: float, y: float) -> None:
         if math.isfinite(x) and math.isfinite(y):

@@ -77,7 +77,7 @@ def recorded(law, rough=False, **changes):
     flight.controller.step = spy
     east = np.array([3.0, 0.0, 0.0])
     for seconds, setpoint in (
-        (4, (-5.0, 3.0, 2.0)),
+        (20 if "attitude_delay" in changes else 4, (-5.0, 3.0, 2.0)),  # time to oscillate
         (5, lambda t: ((-2.0, 3.0, 2.0) + east * t, east, REST)),
         (4, eight()),
         (16, (-4.0, 9.0, 0.0)),
@@ -111,5 +111,4 @@ def test_c_flies_whole_flights_like_python(tmp_path, precision, tolerance, setti
         found = np.loadtxt(done.stdout.splitlines())
         np.testing.assert_allclose(found, expected, rtol=0, atol=tolerance, err_msg=str(changes))
         seen |= set(found[:, 3])
-    assert seen >= {0, 1, 2, 3}
-    assert flights is not FLIGHTS or (12 in seen and max(seen) > 110)
+    assert seen >= ({0, 1, 2, 3, 12, 112} if flights is FLIGHTS else {0, 1, 2, 3})

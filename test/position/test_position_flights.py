@@ -182,8 +182,10 @@ def test_a_link_delay_that_was_given_is_compensated():
 
 def test_an_attitude_that_comes_far_too_late_is_flown_on_the_gentler_law():
     flight = Roam(attitude_delay=0.25)
-    assert flight.fly(20, (1.0, 0.5, 2.0)).distance.max() < 2.5
-    assert flight.controller.detuned and not flight.controller.oscillating
+    for _ in range(40):
+        assert flight.fly(0.5, (1.0, 0.5, 2.0)).distance.max() < 2.5
+        assert not flight.controller.oscillating
+    assert flight.controller.detuned
     assert flight.fly(5, (1.0, 0.5, 2.0)).distance.max() < 0.1
     flight.controller.reset()
     assert not flight.controller.detuned
@@ -191,7 +193,7 @@ def test_an_attitude_that_comes_far_too_late_is_flown_on_the_gentler_law():
 
 def test_an_oscillation_that_the_gentler_law_cannot_end_is_reported():
     flight, reports = Roam(attitude_delay=0.9), []
-    for _ in range(40):
+    for _ in range(18):
         flight.fly(1, (1.0, 0.5, 2.0))
         reports.append(flight.controller.oscillating)
     assert any(reports)
