@@ -26,6 +26,7 @@ LEAST_BLIND = 0.6  # where that decay ends: drag can still limit the fall, and t
 MIN_COS_TILT = 0.5  # tilt is compensated up to 60°; beyond, thrust mostly pushes sideways
 BLEND_TIME = 0.15  # s in which the jump of a take-over fades
 DETUNE_BLEND_TIME = 0.04  # s; an oscillation's thrust is wrong, and must not linger
+FADED = 1e-12  # of the hover thrust; an exponential would never reach 0
 
 LEAST_FLARE = 0.5  # m; room to reach the touchdown speed, however well the ground is known
 HIGHEST_FLARE = 5.0  # m
@@ -126,13 +127,13 @@ class AltitudeController:
             The thrust to apply, finite and within the vehicle's range, in the law's unit.
         """
         t, z, vz = float(t), float(z), float(vz)  # numpy scalars would be slow, or too short
-        if not (-MAX_ALTITUDE < z < MAX_ALTITUDE and -MAX_SPEED < vz < MAX_SPEED and t - t == 0.0):
+        if not (abs(z) < MAX_ALTITUDE and abs(vz) < MAX_SPEED and t - t == 0.0):
             return self._without_measurement(t)
         state, sequencer, guidance = self._state, self._sequencer, self._guidance
         elapsed, seconds = t - self._clock, self.sample_time
         if -MAX_REWIND < elapsed < MAX_GAP:
-            ticks = int(elapsed / seconds + EARLY)
-            if ticks < 1:
+            ticks = (elapsed / seconds + EARLY) // 1.0
+            if ticks < 1.0:
                 return self._without_measurement(t)
             seconds *= ticks
             observe(guidance.axis, state, z, vz, t - self._measured_at, ticks, sequencer.grounded)
@@ -156,14 +157,23 @@ class AltitudeController:
         sequencer.advance(self._target, seconds)
         balance = sequencer.airborne_disturbance
         effect = self._map.effect(balance) if self._adapts_gain else 1.0
+        as_asked = False
         if sequencer.phase is IDLE:
             self.region, self._blend, thrust = -1, 0.0, 0.0
         else:
             self.region, acceleration = guidance.fly(
                 sequencer, z, self._target, setpoint_speed, setpoint_acceleration
             )
-            thrust = self._shape((acceleration + balance) / effect - balance, cos_tilt)
-        record(state, (self._map.acceleration(thrust, cos_tilt) + balance) * effect - balance)
+            upright = cos_tilt if cos_tilt > MIN_COS_TILT else MIN_COS_TILT
+            thrust = self._map.thrust((acceleration + balance) / effect - balance, upright)
+            least, most = self._range
+            if least < thrust < most and self._blend == 0.0 and sequencer.phase is not TAKEOFF:
+                as_asked = upright == cos_tilt
+            else:
+                thrust = self._shape(thrust)
+        if not as_asked:  # the observer must know what was really commanded
+            acceleration = (self._map.acceleration(thrust, cos_tilt) + balance) * effect - balance
+        record(state, acceleration)
         self._thrust = thrust
         return thrust
 
@@ -306,13 +316,13 @@ class AltitudeController:
             self._setpoint = float(setpoint)
             self._target = self._guidance.limit(self._setpoint)
 
-    def _shape(self, acceleration: float, cos_tilt: float) -> float:
-        """The thrust: tilt compensated, a take-over faded in, within the range and the ramp."""
-        upright = cos_tilt if cos_tilt > MIN_COS_TILT else MIN_COS_TILT
-        thrust = self._map.thrust(acceleration, upright)
+    def _shape(self, thrust: float) -> float:
+        """The thrust with a take-over faded in, within the range and the ramp."""
         if self._blend != 0.0:
             blend = self._thrust - thrust if self._blend is None else self._blend
             thrust, self._blend = thrust + blend, blend * self._fading
+            if abs(blend) < FADED * self._map.hover:
+                self._blend = 0.0
         least, most = self._range
         thrust = least if thrust < least else most if thrust > most else thrust
         if self._sequencer.phase is TAKEOFF:

@@ -90,10 +90,11 @@ class OffsetFreeGuidance:
     def _landing_height(self, sequencer: Sequencer, altitude: float) -> float:
         """A landing heads far below the ground, over a floor that always recedes a little."""
         height, scale = altitude - sequencer.ground, self.axis.time_scale
-        press = min(max(-SURELY_DOWN - height, 0.0), MAX_PRESS)
-        impatience = STALL_PRESS * (sequencer.stalled - STALL_TIME)
+        press = 0.0 if height > -SURELY_DOWN else min(-SURELY_DOWN - height, MAX_PRESS)
+        if sequencer.stalled > STALL_TIME:
+            press = max(press, STALL_PRESS * (sequencer.stalled - STALL_TIME))
         above_flare = scale * (height - self.flare_height)
-        return (self._touchdown_height + max(above_flare, press, impatience)) / scale
+        return (self._touchdown_height + (above_flare if above_flare > press else press)) / scale
 
 
 class PaperGuidance:

@@ -143,10 +143,10 @@ class Sequencer:
     def _follow_release(self) -> None:
         """The ground lifts nothing, so lift that comes with a rise is the vehicle's own."""
         state = self.state
-        rising = state.speed > STILL and state.measured_speed > STILL
-        gained = state.disturbance - self.airborne_disturbance
-        if rising and gained > RELEASE * (self._weight - self.airborne_disturbance):
-            self.airborne_disturbance, self.memory = state.disturbance, FIRST_MEMORY
+        if state.speed > STILL and state.measured_speed > STILL:
+            gained = state.disturbance - self.airborne_disturbance
+            if gained > RELEASE * (self._weight - self.airborne_disturbance):
+                self.airborne_disturbance, self.memory = state.disturbance, FIRST_MEMORY
 
     def _idle(self, target: float, seconds: float) -> None:
         falling = self.age < WATCH_TIME and self.state.measured_speed < -FALLING
@@ -189,16 +189,17 @@ class Sequencer:
             surplus = state.commands[0] - least
             carried = surplus <= CONTACT_THRUST * spread
             # A vehicle that sinks as it was asked to is flying, only lighter than it was.
-            obeys = self._is_sinking(OBEYING)
-            touching = carried and (not obeys or surplus <= NO_THRUST * self._weight)
+            no_thrust = surplus <= NO_THRUST * self._weight
+            touching = carried and (no_thrust or not self._is_sinking(OBEYING))
         else:
             touching = carried = height < ARRIVED
         if touching and abs(state.speed) < STILL:
             self.evidence += seconds
-        else:
+        elif self.evidence > 0.0:
             self.evidence = max(self.evidence - EVIDENCE_FADING * seconds, 0.0)
         if sinking:
-            self.stalled = max(self.stalled - EVIDENCE_FADING * seconds, 0.0)
+            if self.stalled > 0.0:
+                self.stalled = max(self.stalled - EVIDENCE_FADING * seconds, 0.0)
             if not carried:
                 self._remember_hover(seconds)
         else:

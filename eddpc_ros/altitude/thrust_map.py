@@ -57,7 +57,7 @@ class ThrustMap:
         that it leaves at hover also tells the gain.
         """
         heavier = -disturbance / self.weight
-        if -EFFECT_DEAD_BAND < heavier < EFFECT_DEAD_BAND:
+        if abs(heavier) < EFFECT_DEAD_BAND:
             return 1.0
         load = 1.0 + heavier - math.copysign(EFFECT_DEAD_BAND, heavier)
         least, most = LEAST_EFFECT, MOST_EFFECT

@@ -45,6 +45,8 @@ class AxisParameters:
         gains: The gains on (error, speed, disturbance) where no limit is near, with the time scale.
         leads: Metres of set point for each unit of a reference's speed, acceleration and jerk.
         state_weights, command_weights, forgetting: The observer's numbers, laid out for speed.
+            Each past command has its age in samples, and its weights on position and speed.
+        acting: The ages of the two commands that act during a sample, the newer first.
     """
 
     observer: ObserverSpec
@@ -57,8 +59,9 @@ class AxisParameters:
     gains: tuple[float, float, float]
     leads: tuple[float, float, float]
     state_weights: tuple[float, ...]
-    command_weights: tuple[tuple[float, float], ...]
+    command_weights: tuple[tuple[int, float, float], ...]
     forgetting: float
+    acting: tuple[int, int]
 
     @classmethod
     def observing(
@@ -66,6 +69,7 @@ class AxisParameters:
     ) -> AxisParameters:
         """The parameters of an axis that has no law: for all functions but `decide` and `lead`."""
         rise, speed = observer.committed_rise, observer.committed_speed
+        oldest = len(rise[3:])
         return cls(
             observer=observer,
             sample_time=sample_time,
@@ -77,8 +81,9 @@ class AxisParameters:
             gains=(0.0, 0.0, 0.0),
             leads=(0.0, 0.0, 0.0),
             state_weights=(*rise[:3], *speed[:3]),
-            command_weights=tuple(zip(rise[3:], speed[3:], strict=True)),
+            command_weights=tuple(zip(range(oldest), rise[3:], speed[3:], strict=True)),
             forgetting=sample_time / MISMATCH_MEMORY,
+            acting=(oldest - 1, oldest),
         )
 
     @classmethod
@@ -136,7 +141,7 @@ class AxisState:
     innovation_power: float = 0.0
     acceleration_power: float = 0.0
     reference_acceleration: float = 0.0
-    samples: int = 1
+    samples: float = 1.0
 
     @classmethod
     def at_rest(cls, history: int) -> AxisState:
@@ -151,7 +156,7 @@ def restart(state: AxisState, position: float, speed: float, command: float) -> 
     state.delivered = command
     state.commands.extend([command] * len(state.commands))
     state.innovation = 0.0
-    state.samples = 1
+    state.samples = 1.0
 
 
 def observe(
@@ -160,7 +165,7 @@ def observe(
     position: float,
     speed: float,
     elapsed: float,
-    ticks: int = 1,
+    ticks: float = 1.0,
     held: bool = False,
 ) -> None:
     """Advance the observer to a measurement.
@@ -174,28 +179,28 @@ def observe(
         parameters, state: The axis.
         position, speed: The measurement, in m and m/s.
         elapsed: Seconds since the last measurement.
-        ticks: Samples since the last measurement. Missed ones repeat the last command.
+        ticks: Whole samples since the last measurement. Missed ones repeat the last command.
         held: Something, such as the ground, keeps the vehicle still: there is nothing to learn.
     """
     observer, commands = parameters.observer, state.commands
     from_v, from_a, from_d, from_newer, from_older = observer.speed_row
     lag_a, lag_newer, lag_older = observer.lag_row
-    oldest = len(parameters.command_weights)
+    newer_age, older_age = parameters.acting
     v, a, d = state.speed, state.delivered, state.disturbance
     previous = state.measured_speed
     missed = ticks
     while True:
-        missed -= 1
-        newer, older = commands[oldest - 1], commands[oldest]
+        missed -= 1.0
+        newer, older = commands[newer_age], commands[older_age]
         v = from_v * v + from_a * a + from_d * d + from_newer * newer + from_older * older
         a = lag_a * a + lag_newer * newer + lag_older * older
         if held:
             v = innovation = 0.0
         else:
             innovation = speed - v
-            if missed:  # corrected too, so that a slow sensor does not slow the filter
+            if missed > 0.0:  # corrected too, so that a slow sensor does not slow the filter
                 innovation -= (speed - previous) * missed / ticks
-            if not -MAX_INNOVATION < innovation < MAX_INNOVATION:
+            if abs(innovation) > MAX_INNOVATION:
                 innovation = math.copysign(MAX_INNOVATION, innovation)
             v += observer.speed_gain * innovation
             d += observer.disturbance_gain * innovation
@@ -204,25 +209,25 @@ def observe(
                 innovation * innovation - state.innovation_power
             )
             state.acceleration_power += forgetting * (net * net - state.acceleration_power)
-        if not missed:
+        if missed <= 0.0:
             break
         commands.appendleft(commands[0])
     limit = parameters.max_disturbance
-    state.disturbance = limit if d > limit else -limit if d < -limit else d
+    state.disturbance = math.copysign(limit, d) if abs(d) > limit else d
     state.speed, state.delivered = v, a
     state.measured_speed, state.innovation = speed, innovation
 
     expected = state.position + elapsed * (0.5 * (speed + previous) + state.bias)
     error, gain = position - expected, observer.altitude_gain * ticks
     if state.samples * gain < 1.0:  # a running mean is better until the filter has settled
-        state.samples += 1
+        state.samples += 1.0
         gain = 1.0 / state.samples
     else:
         evidence = error
-        if not -MAX_BIAS_EVIDENCE < error < MAX_BIAS_EVIDENCE:
+        if abs(error) > MAX_BIAS_EVIDENCE:
             evidence = math.copysign(MAX_BIAS_EVIDENCE, error)
         bias = state.bias + observer.bias_gain * ticks * evidence
-        if -MAX_BIAS < bias < MAX_BIAS:
+        if abs(bias) < MAX_BIAS:
             state.bias = bias
     state.position = expected + (gain * error if gain < 1.0 else error)
 
@@ -234,12 +239,10 @@ def predict(parameters: AxisParameters, state: AxisState) -> tuple[float, float]
     bias, commands = state.bias, state.commands
     rise = rise_v * (v + bias) + rise_a * a + rise_d * d
     speed = speed_v * v + speed_a * a + speed_d * d
-    age = 0
-    for to_rise, to_speed in parameters.command_weights:
+    for age, to_rise, to_speed in parameters.command_weights:
         command = commands[age]
         rise += to_rise * command
         speed += to_speed * command
-        age += 1  # noqa: SIM113  (enumerate costs a twentieth of the whole step)
     return state.position + rise, speed + bias
 
 

@@ -64,7 +64,7 @@ class OscillationMonitor:
 
     def update(self, innovation: float, seconds: float) -> int:
         """Take the innovation, in m/s, that came after `seconds`. Returns `swings`."""
-        self._wave = wave = self._wave + (innovation - self._wave) * seconds / (SMOOTHING + seconds)
+        self._wave = wave = (SMOOTHING * self._wave + seconds * innovation) / (SMOOTHING + seconds)
         self._age += seconds
         outwards = wave * self._side
         if outwards > self._peak:

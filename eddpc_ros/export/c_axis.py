@@ -36,9 +36,8 @@ def parameter_table(table: str, axes: Sequence[AxisParameters], move: str, preci
     weights, entries = [], []
     for index, axis in enumerate(axes):
         observer, name = axis.observer, f"{table}_weights_{index}"
-        weights.append(
-            f"static const real {name}[][2] = {literal(axis.command_weights, precision)};"
-        )
+        by_age = [row[1:] for row in axis.command_weights]
+        weights.append(f"static const real {name}[][2] = {literal(by_age, precision)};")
         numbers = (
             observer.speed_row,
             observer.lag_row,

@@ -96,6 +96,8 @@ def brakeable(distance: float, reach: float) -> float:
 
 def _short_of_walls(aim: float, lower: float, upper: float, reach: float) -> float:
     """Aim no further than at a set point on either wall. All is measured from the vehicle."""
+    if abs(aim) <= reach and lower <= aim <= upper:
+        return aim
     lower, upper = brakeable(lower, reach), brakeable(upper, reach)
     return lower if aim < lower else upper if aim > upper else aim
 

@@ -120,21 +120,21 @@ class HorizontalController:
         if not (
             hypot(x, y) < MAX_DISTANCE
             and hypot(vx, vy) < MAX_SPEED
-            and -MAX_ANGLE < yaw < MAX_ANGLE
+            and abs(yaw) < MAX_ANGLE
             and t - t == 0.0
         ):
             return self._go_level()
         east, north, axis = self._east, self._north, self._axis
         elapsed, seconds = t - self._clock, self._period
         if -MAX_REWIND < elapsed < MAX_GAP:
-            ticks = int(elapsed / seconds + EARLY)
-            if ticks < 1:
+            ticks = (elapsed / seconds + EARLY) // 1.0
+            if ticks < 1.0:
                 return self._between_samples(t, yaw)
             seconds *= ticks
             self._clock += seconds
         else:
             self._restart(x, y, vx, vy, angles)
-            self._clock, ticks = t, 0
+            self._clock, ticks = t, 0.0
         since, self._measured_at, self._latest, self._timeless = t - self._measured_at, t, t, 0
         if (setpoint[0], setpoint[1]) != self._setpoint:
             self._aim(setpoint[0], setpoint[1])

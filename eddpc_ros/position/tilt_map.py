@@ -6,7 +6,7 @@ right, and the yaw counts from east to north.
 
 from __future__ import annotations
 
-from math import atan2, cos, hypot, sin, tan
+from math import atan, cos, hypot, sin, tan
 
 
 def to_acceleration(roll: float, pitch: float, yaw: float, weight: float) -> tuple[float, float]:
@@ -25,4 +25,4 @@ def to_attitude(east: float, north: float, yaw: float, weight: float) -> tuple[f
     """The inverse of `to_acceleration`: roll and pitch at the heading `yaw`, in rad."""
     to_east, to_north = cos(yaw), sin(yaw)
     forward, right = to_east * east + to_north * north, to_north * east - to_east * north
-    return atan2(right, hypot(forward, weight)), atan2(forward, weight)
+    return atan(right / hypot(forward, weight)), atan(forward / weight)
