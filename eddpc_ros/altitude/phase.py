@@ -126,7 +126,8 @@ class Sequencer:
         """What the axis records at the least thrust, which does less to a heavy vehicle."""
         balance = self.airborne_disturbance
         effect = self._map.effect(balance) if self._adapts_gain else 1.0
-        return max(self._least, (self._least + balance) * effect - balance)
+        command = (self._least + balance) * effect - balance
+        return command if command > self._least else self._least
 
     def _is_sinking(self, share: float = SINKING) -> bool:
         """Whether it descends at more than this share of the touchdown speed."""
@@ -185,7 +186,9 @@ class Sequencer:
         if self._pushes_down:
             # Far less than hover thrust and yet no fall: this needs no trust in the altitude.
             least = self._least_command()
-            spread = max(-self.airborne_disturbance - least, MIN_SPREAD * self._weight)
+            spread = -self.airborne_disturbance - least
+            if spread < MIN_SPREAD * self._weight:
+                spread = MIN_SPREAD * self._weight
             surplus = state.commands[0] - least
             carried = surplus <= CONTACT_THRUST * spread
             # A vehicle that sinks as it was asked to is flying, only lighter than it was.

@@ -52,8 +52,9 @@ def steer(
     if distance > least_reach:
         tailwind = (wind_x * aim_x + wind_y * aim_y) / distance
         crosswind = (wind_x * aim_y - wind_y * aim_x) / distance
-        braking = sqrt(max(limit * limit - crosswind * crosswind, 0.0)) - tailwind
-        share = brakeable(distance, max(reach * braking, least_reach)) / distance
+        left_over = limit * limit - crosswind * crosswind
+        braking = reach * ((sqrt(left_over) if left_over > 0.0 else 0.0) - tailwind)
+        share = brakeable(distance, braking if braking > least_reach else least_reach) / distance
         aim_x, aim_y = share * aim_x, share * aim_y
     if motion is not None:
         aim_x += lead(axis, east, motion[0], motion[2])
@@ -96,8 +97,6 @@ def brakeable(distance: float, reach: float) -> float:
 
 def _short_of_walls(aim: float, lower: float, upper: float, reach: float) -> float:
     """Aim no further than at a set point on either wall. All is measured from the vehicle."""
-    if abs(aim) <= reach and lower <= aim <= upper:
-        return aim
     lower, upper = brakeable(lower, reach), brakeable(upper, reach)
     return lower if aim < lower else upper if aim > upper else aim
 
