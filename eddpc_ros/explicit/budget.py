@@ -12,15 +12,18 @@ _SECONDS_BETWEEN_REPORTS = 1.0
 
 
 class Budget:
-    """Stops work that passes a cap, and reports work that takes long."""
+    """Stops work that passes a cap, and reports work that takes long.
+
+    Seconds are those of the processor, so that a busy machine only delays a law.
+    """
 
     def __init__(self, max_regions: int, max_seconds: float, progress: Progress) -> None:
         self._max_regions, self._max_seconds, self._progress = max_regions, max_seconds, progress
-        self._started = self._reported = time.monotonic()
+        self._started = self._reported = time.thread_time()
 
     def spend(self, activity: str, regions: int) -> None:
         """Note a step of `activity`. Raises `ProblemTooLarge` past either cap."""
-        now = time.monotonic()
+        now = time.thread_time()
         if regions > self._max_regions:
             raise ProblemTooLarge(
                 f"the explicit law has more than {self._max_regions} regions. {_CURE} max_regions"

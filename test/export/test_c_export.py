@@ -76,7 +76,7 @@ def recorded_flight(law, params, rate, rough, airborne=False):
 
     def heard():
         return not rough or (
-            rng.random() > 0.3 and not (6 < flight.sim.t < 6.5 or 8 < flight.sim.t < 8.3)
+            rng.random() > 0.3 and not (6 < flight.sim.t < 6.5 or 8 < flight.sim.t < 8.22)
         )
 
     controller.step = spy
