@@ -30,13 +30,13 @@ class CoupledPlant:
         vertical: From the thrust command to the climb.
         horizontal: From g·tan(tilt) to the sideways motion.
         sample_time: Seconds between commands.
-        seed: Of the estimate's noise and drift; None for an exact estimate.
+        seed: Of the estimate's white noise; None for an exact estimate.
         start: Where it stands, east and north, in m.
         turn_rate: How fast its heading turns, rad/s.
 
     Attributes:
         position, velocity: The truth, in m and m/s.
-        drift: The position's slow error at the last measurement, m.
+        drift: Zeros. A slow error of the estimate moves any law alike, so it tells nothing of one.
     """
 
     def __init__(
@@ -51,9 +51,9 @@ class CoupledPlant:
         self._vertical, self._horizontal, self._period = vertical, horizontal, sample_time
         self._map = ThrustMap(vertical.hover, vertical.gain, vertical.curve)
         self._turn, self._yaw = turn_rate * sample_time, 0.0
-        self._errors: Iterator[list[float]] = repeat([0.0] * 9)
+        self._errors: Iterator[list[float]] = repeat([0.0] * 6)
         if seed is not None:
-            self._errors = _errors((horizontal, horizontal, vertical), sample_time, seed)
+            self._errors = _errors((horizontal, horizontal, vertical), seed)
         self.drift = (0.0, 0.0, 0.0)
         self.place((*start, 0.0), (0.0, 0.0, 0.0), (0.0, 0.0, -self._map.weight), (0.0, 0.0, 0.0))
 
@@ -80,7 +80,6 @@ class CoupledPlant:
     def sense(self) -> tuple[Vector, Vector, Vector]:
         """The measured position, velocity and angles."""
         (x, y, z), (vx, vy, vz), errors = self.position, self.velocity, next(self._errors)
-        self.drift = (errors[6], errors[7], errors[8])
         return (
             (x + errors[0], y + errors[1], z + errors[2]),
             (vx + errors[3], vy + errors[4], vz + errors[5]),
@@ -139,18 +138,9 @@ def _decay(lag: float, seconds: float) -> tuple[float, float]:
     return 1.0 - closed, closed * lag / seconds
 
 
-def _errors(models: tuple[AxisModel, ...], sample_time: float, seed: int) -> Iterator[list[float]]:
-    """For each sample: the errors of position and velocity, then the position's slow part."""
+def _errors(models: tuple[AxisModel, ...], seed: int) -> Iterator[list[float]]:
+    """For each sample, the white noise on the position and on the velocity."""
     source = np.random.default_rng(seed)
-    white = [m.altitude_noise for m in models] + [m.speed_noise for m in models]
-    slow = [m.altitude_drift for m in models] + [m.speed_drift for m in models]
-    poles = np.array([math.exp(-sample_time / (m.drift_time or 1e-9)) for m in models] * 2)
-    drift = np.zeros(6)
+    sizes = [model.altitude_noise for model in models] + [model.speed_noise for model in models]
     while True:
-        drifts = source.normal(size=(_BATCH, 6)) * slow * np.sqrt(1.0 - poles**2)
-        if any(slow):
-            for row in drifts:
-                row += poles * drift
-                drift = row
-        noise = source.normal(size=(_BATCH, 6)) * white
-        yield from np.hstack([noise + drifts, drifts[:, :3]]).tolist()
+        yield from (source.normal(size=(_BATCH, 6)) * sizes).tolist()
