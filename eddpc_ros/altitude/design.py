@@ -45,6 +45,8 @@ DRIFTING_FLARE_HEIGHT = (
 DRIFTING_TAKEOFF_SPEED = (
     1.0  # m/s; the rotors' wash upsets a barometer, which needs time to recover
 )
+TOUCHDOWN_DEVIATIONS = 2.0  # of the speed's slow error are taken off the touchdown speed
+SLOWEST_TOUCHDOWN = 0.2  # m/s; any slower, and that error could keep it from coming down
 NEAR_GROUND = 1.5  # m at least; above it, and above the flare, a contact is doubted
 
 # The paper's choices for its quadcopter.
@@ -108,7 +110,7 @@ def plan_envelope(
     """The user's limits, shrunk to what this vehicle can brake, and its take-off and landing."""
     spare = min(vehicle.acceleration(vehicle.max_thrust), ACCELERATION * briskness)
     drop = (1.0 - settings.min_thrust_ratio) * vehicle.weight
-    touchdown = settings.touchdown_speed
+    touchdown = _planned_touchdown(model, settings.touchdown_speed)
     descent = min(settings.speed[1], touchdown + BRAKING_TIME * spare)
     per_drop, always = CLIMB_PER_DROP
     climb = min(
@@ -148,6 +150,12 @@ def axis_limits(vehicle: Vehicle, envelope: Envelope, briskness: float) -> AxisL
         room=None if envelope.ceiling is None else envelope.ceiling - envelope.floor,
         creep=envelope.touchdown_speed,
     )
+
+
+def _planned_touchdown(model: AxisModel, asked: float) -> float:
+    """The vehicle may sink faster than its estimate says, so the law aims that much slower."""
+    error = TOUCHDOWN_DEVIATIONS * model.speed_drift if wanders(model) else 0.0
+    return max(asked - error, min(asked, SLOWEST_TOUCHDOWN))
 
 
 def _laziness(model: AxisModel) -> float:

@@ -19,6 +19,7 @@ from eddpc_ros.common import Array
 _DISTURBANCE = 3  # its place in the model's state
 _MEMORY = ("position", "bias", "speed", "delivered", "disturbance", "measured_speed")
 _PROBE = 2.0**-10  # within every limit of the kernel, and exact in binary
+_ROUGHEST = 0.075  # m/√s; an autopilot's position that wanders further does so smoothly
 
 
 def plant_model(model: AxisModel, sample_time: float, assumed_gain: float) -> StateSpace:
@@ -85,7 +86,8 @@ def command_noise(loop: Loop, model: AxisModel) -> float:
     entry = np.vstack([plant.B @ controller.D, controller.B])
     transition = np.block([[loop.closed(), entry], [np.zeros(entry.T.shape), pole * np.eye(2)]])
     white = np.diag([model.altitude_noise, model.speed_noise])
-    slow = math.sqrt(1.0 - pole**2) * np.diag([model.altitude_drift, model.speed_drift])
+    wander = min(model.altitude_drift, _ROUGHEST * math.sqrt(model.drift_time / 2.0))
+    slow = math.sqrt(1.0 - pole**2) * np.diag([wander, model.speed_drift])
     driving = np.block([[entry @ white, np.zeros(entry.shape)], [np.zeros((2, 2)), slow]])
     covariance = lyapunov(transition, driving @ driving.T)
     command = np.hstack([controller.D @ plant.C, controller.C, controller.D])[0]

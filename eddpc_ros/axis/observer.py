@@ -19,9 +19,10 @@ BIAS_SLOWNESS = 8.0  # twice what damps the position filter critically
 # An estimate that wanders from its own speed by this much leans on a barometer or on satellites.
 WANDERING = 0.04  # m
 WANDERING_BANDWIDTH = 8.0  # rad/s at most; it is filtered already, and more filter is only lag
-WANDERING_BIAS_TIME = (
-    12.0  # s; its corrections come and go in seconds, and are no bias of the speed
-)
+# A small wander is the estimator's own corrections, which come and go and are no bias of the speed.
+# A large one is a bias. So the bias is learned in BIAS_PER_WANDER / wander², within this range.
+WANDERING_BIAS_TIME = (1.0, 12.0)  # s
+BIAS_PER_WANDER = 0.12  # s·m²
 LEAST_SPEED_ERROR = 0.02  # m/s; even a noiseless speed wanders from the position's derivative
 LEAST_POSITION_ERROR = 1e-3  # m
 LEAST_INNOVATION = 0.1  # m/s; gusts leave this much, with any sensor
@@ -88,7 +89,10 @@ def design_observer(model: AxisModel, sample_time: float, bandwidth: float) -> O
     if wanders(model):
         fastest = WANDERING_BANDWIDTH
     position_bandwidth = min(max(FOLLOWING * ratio, slowest), fastest)
-    bias_time = WANDERING_BIAS_TIME if wanders(model) else BIAS_SLOWNESS / position_bandwidth
+    bias_time = BIAS_SLOWNESS / position_bandwidth
+    if wanders(model):
+        wanted = np.clip(BIAS_PER_WANDER / model.altitude_drift**2, *WANDERING_BIAS_TIME)
+        bias_time = max(bias_time, float(wanted))
     return ObserverSpec(
         speed_row=tuple(map(float, (*A[1, 1:4], newer[1], older[1]))),
         lag_row=tuple(map(float, (A[2, 2], newer[2], older[2]))),

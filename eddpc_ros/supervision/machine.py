@@ -343,7 +343,9 @@ class StateMachine:
             thrust = pilot.newtons
             hover = gauge.plausible(gauge.hover) if airborne else gauge.map.hover
         else:
-            airborne = altitude > controller.spec.envelope.ground_band or abs(vz) > STILL
+            # After a landing the altitude may read high, but the vehicle is known to be down.
+            high = altitude > controller.spec.envelope.ground_band and self.mode is not Mode.IDLE
+            airborne = high or abs(vz) > STILL
             thrust, hover = gauge.map.thrust(0.0, max(cos_tilt, MIN_COS_TILT)), gauge.map.hover
             if airborne:
                 gauge.assume(hover)

@@ -130,7 +130,8 @@ def check_drift(law: Law, nominal: AxisModel) -> tuple[Check, ...]:
     plant = PredictedPlant(nominal, controller.sample_time, landing_error=(LONG_DRIFT, speed_error))
     flown = measure(_fly(controller, plant, legs))
     touchdown, accident = flown.touchdown_speed, flown.accident(crash_speed=math.inf)
-    soft = touchdown <= speed_limit(envelope.touchdown_speed)
+    asked = AltitudeFile.of(law).settings or envelope
+    soft = touchdown <= speed_limit(asked.touchdown_speed)
     advice = f"Leave flare_height unset, or make it {LONG_DRIFT + 0.5:g} m or more."
     if envelope.flare_height > LONG_DRIFT:
         advice = "Lower touchdown_speed, or land with a rangefinder."
