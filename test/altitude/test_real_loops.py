@@ -235,3 +235,31 @@ def test_an_altitude_that_wanders_by_metres_fails_the_verdict():
         true_law(OUTDOORS), replace(true_predictor(OUTDOORS), altitude_drift=4.0)
     )
     assert (check.status, "barometer" in check.advice) == ("fail", True)
+
+
+# As PX4's own simulator estimates: the speed is off for tens of seconds, and the altitude wanders.
+WANDERING = replace(OUTDOORS, drift=(0.4, 0.1), drift_time=4.0)
+
+
+def flown_with_a_speed_that_reads_high(setpoint, seconds):
+    params = replace(WANDERING, drift=(0.0, 0.0))
+    flight = hovering(5.0, controller=controller_for(WANDERING), params=params)
+    return flight, flight.fly(seconds, setpoint, sensor=lambda t, z, vz: (z, vz + 0.3))
+
+
+def test_a_large_wander_is_soon_learned_as_a_bias_of_the_speed():
+    _, flown = flown_with_a_speed_that_reads_high(5.0, 8)
+    assert abs(flown.z[-40:].mean() - 5.0) < 0.02
+
+
+def test_a_landing_aims_slower_by_the_speeds_slow_error():
+    flight, _ = flown_with_a_speed_that_reads_high(0.0, 30)
+    assert 0.15 < flight.sim.touchdowns[0].speed < 0.3
+
+
+def test_a_large_wander_does_not_make_the_law_sluggish():
+    params = replace(WANDERING, drift=(0.0, 0.0))
+    far = replace(WANDERING, drift=(0.8, 0.1))
+    flight = hovering(5.0, controller=controller_for(far), params=params)
+    flight.sim.set_payload(0.25)
+    assert flight.fly(4, 5.0).z.min() > 4.6

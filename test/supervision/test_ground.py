@@ -65,3 +65,11 @@ def test_a_wrong_rangefinder_does_not_harden_a_landing(reading):
 
 def test_a_reported_accuracy_raises_the_flare():
     assert land(1.5, accuracy=0.6)[0] < SOFT
+
+
+def test_a_hand_back_after_a_landing_offers_no_thrust_although_the_altitude_reads_high():
+    flight = hovering(sim_law(), 2.0, replace(QUIET, altitude_offset=0.6))
+    flight.supervisor.land()
+    assert flight.fly(20.0, until=lambda point: point.mode == "idle")[-1].mode == "idle"
+    flight.supervisor.set_engaged(False)
+    assert {point.thrust for point in flight.fly(0.5)} == {0.0}
