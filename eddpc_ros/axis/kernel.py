@@ -43,6 +43,7 @@ class AxisParameters:
         time_scale: Below 1, the law flies its own closed loop that much more slowly.
         max_disturbance: The observer believes no larger disturbance, in m/s².
         gains: The gains on (error, speed, disturbance) where no limit is near, with the time scale.
+        drag: The model's deceleration per unit of speed, 1/s.
         leads: Metres of set point for each unit of a reference's speed, acceleration and jerk.
         state_weights, command_weights, forgetting: The observer's numbers, laid out for speed.
             Each past command has its age in samples, and its weights on position and speed.
@@ -57,6 +58,7 @@ class AxisParameters:
     time_scale: float
     max_disturbance: float
     gains: tuple[float, float, float]
+    drag: float
     leads: tuple[float, float, float]
     state_weights: tuple[float, ...]
     command_weights: tuple[tuple[int, float, float], ...]
@@ -79,6 +81,7 @@ class AxisParameters:
             time_scale=1.0,
             max_disturbance=max_disturbance,
             gains=(0.0, 0.0, 0.0),
+            drag=_drag(observer, sample_time),
             leads=(0.0, 0.0, 0.0),
             state_weights=(*rise[:3], *speed[:3]),
             command_weights=tuple(zip(range(oldest), rise[3:], speed[3:], strict=True)),
@@ -378,6 +381,10 @@ def scaled_gains(gains: tuple[float, float, float], scale: float) -> tuple[float
     return scale * scale * to_error, scale * to_speed, scale * (to_disturbance + 1.0) - 1.0
 
 
+def _drag(observer: ObserverSpec, sample_time: float) -> float:
+    return (1.0 - observer.speed_row[0]) / sample_time
+
+
 def _leads(
     gains: tuple[float, float, float], observer: ObserverSpec, sample_time: float
 ) -> tuple[float, float, float]:
@@ -390,7 +397,7 @@ def _leads(
     if not to_error < 0.0:
         return 0.0, 0.0, 0.0
     latency, moment = observer.committed_speed[2], observer.committed_rise[2]
-    drag = (1.0 - observer.speed_row[0]) / sample_time
+    drag = _drag(observer, sample_time)
     per_speed, per_acceleration = (to_speed - drag) / to_error, -1.0 / to_error
     return (
         latency + per_speed,

@@ -69,13 +69,16 @@ def wanders(model: AxisModel) -> bool:
     return model.altitude_drift > WANDERING
 
 
-def design_observer(model: AxisModel, sample_time: float, bandwidth: float) -> ObserverSpec:
+def design_observer(
+    model: AxisModel, sample_time: float, bandwidth: float, quick_bias: bool = False
+) -> ObserverSpec:
     """Place the poles of the errors in speed and disturbance.
 
     Args:
         model: The axis, with the whole delay of the loop that will fly.
         sample_time: Seconds between samples.
         bandwidth: The poles' natural frequency, rad/s.
+        quick_bias: Learn a large bias of the speed as fast as the position filter's damping allows.
     """
     A, B = model.sampled(sample_time)
     newer, older = np.column_stack([B, A[:, 4:]])[:, -2:].T
@@ -91,7 +94,10 @@ def design_observer(model: AxisModel, sample_time: float, bandwidth: float) -> O
     position_bandwidth = min(max(FOLLOWING * ratio, slowest), fastest)
     bias_time = BIAS_SLOWNESS / position_bandwidth
     if wanders(model):
-        wanted = np.clip(BIAS_PER_WANDER / model.altitude_drift**2, *WANDERING_BIAS_TIME)
+        shortest, longest = WANDERING_BIAS_TIME
+        if quick_bias:
+            shortest = bias_time = 4.0 * DAMPING**2 / position_bandwidth
+        wanted = np.clip(BIAS_PER_WANDER / model.altitude_drift**2, shortest, longest)
         bias_time = max(bias_time, float(wanted))
     return ObserverSpec(
         speed_row=tuple(map(float, (*A[1, 1:4], newer[1], older[1]))),

@@ -65,6 +65,7 @@ class Demands:
         Q, R, P, moves: An expert's weights and horizon; None leaves one to the search.
         chatter_per_noise: The chatter that is allowed in any case, per m/s of the speed's noise.
         gain_margin: The factor by which the gain may rise, on top of its uncertainty.
+        quick_bias: As for `design_observer`.
     """
 
     briskness: float = 1.0
@@ -79,6 +80,7 @@ class Demands:
     moves: int = MOVES
     chatter_per_noise: float = CHATTER_PER_NOISE
     gain_margin: float = GAIN_MARGIN
+    quick_bias: bool = False
 
 
 @dataclass(frozen=True)
@@ -238,7 +240,7 @@ def _weigh(
         raise InputError("these weights never act on the altitude error: raise P or the horizon")
 
     observer_bandwidth = demands.observer_bandwidth * observer_share * demands.briskness
-    observer = design_observer(model, sample_time, observer_bandwidth)
+    observer = design_observer(model, sample_time, observer_bandwidth, demands.quick_bias)
     return Tuning(
         briskness, Q, R, P, demands.moves, move_time, gains[0], observer, observer_bandwidth
     )

@@ -37,6 +37,7 @@ def position_to_c(law: Law, name: str, precision: str) -> tuple[tuple[str, str],
         "FULL_LIFT": vehicle.weight + vehicle.acceleration(vehicle.max_thrust),
         "TILT_FADING": math.exp(-flown.sample_time / horizontal.BLEND_TIME),
         "TILT_THRESHOLD": spec.fallback.threshold,
+        "HORIZONTAL_DRAG": sideways.brisk.drag,
         "BRISK_REACH": guidance.reach_of(sideways.brisk),
         "GENTLE_REACH": guidance.reach_of(sideways.gentle),
     }

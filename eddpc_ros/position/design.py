@@ -71,6 +71,7 @@ def design_position(
         chatter_per_noise=CHATTER_PER_NOISE,
         gain_margin=GAIN_MARGIN,
         moves=MOVES,
+        quick_bias=True,  # a slow axis is moved far by the bias that it has not learned yet
     )
     doubt = doubt or Uncertainty()
     tuning = tune(model, sample_time, demands, replace(doubt, latency=doubt.latency + FORM_ERROR))

@@ -42,7 +42,9 @@ def steer(
     """
     x, vx = predict(axis, east)
     y, vy = predict(axis, north)
-    wind_x, wind_y = east.disturbance, north.disturbance
+    # The observer's model drags on the sensor's speed, so it books the bias's drag as a wind.
+    wind_x = east.disturbance + axis.drag * east.bias
+    wind_y = north.disturbance + axis.drag * north.bias
     least_reach = reach * (limit - hypot(wind_x, wind_y))
     if least_reach < reach * LEAST_BRAKING * limit:
         least_reach = reach * LEAST_BRAKING * limit

@@ -221,7 +221,9 @@ class StateMachine:
         if self.guard.offset:
             self._settle_offset(fault is Fault.JUMP)
         if fault is not None:
-            self._note(fault)
+            # On disarming, a bridge counts the altitude from the ground again.
+            if fault is not Fault.JUMP or z != 0.0 or self.in_flight:
+                self._note(fault)
             return self._hold(fault, cos_tilt)
         if self._time.elapsed - self._usable_at > self._timeout:
             self._usable_in_a_row = 0

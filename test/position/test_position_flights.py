@@ -1,6 +1,7 @@
 """A learned position law in flight on the simulator, judged by the true state."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,6 +10,9 @@ from support.sim_laws import ROAMING, position_law, sim_law
 
 from eddpc_ros import AltitudeController, PositionController
 from eddpc_ros.altitude.phase import Phase
+from eddpc_ros.altitude.settings import Settings
+from eddpc_ros.axis.model import AxisModel
+from eddpc_ros.position.design import design_position
 
 HOME = (0.0, 0.0, 2.0)
 WIND = (-4.0, 3.0, 0.0)
@@ -31,6 +35,27 @@ def test_a_sudden_wind_leaves_no_offset_at_any_heading_and_while_turning(heading
     flight.sim.set_wind(WIND)
     assert flight.fly(5, HOME).distance.max() < 0.5
     assert np.linalg.norm(flight.fly(3, HOME).error.mean(axis=0)) < 0.02
+
+
+def with_speed_error(error):
+    return lambda t, position, speed, angles: (t, position, np.add(speed, error(t)), angles)
+
+
+def test_a_biased_speed_leaves_no_offset_on_a_vehicle_with_much_drag():
+    flight = Roam(position_law(replace(ROAMING, drag=1.2)), drag=1.2)
+    sensor = with_speed_error(lambda t: (0.4, -0.4, 0.0))
+    flight.fly(25, HOME, sensor)
+    assert np.linalg.norm(flight.fly(4, HOME, sensor).error[:, :2].mean(axis=0)) < 0.02
+
+
+def test_a_law_for_a_large_wander_holds_its_place_on_a_speed_that_is_off_for_seconds():
+    model = AxisModel(1.0, 0.0, 0.3, 0.05, 0.1, altitude_drift=0.7, drift_time=5.0)
+    law = design_position(sim_law(), model, Settings(position=True))
+    flight = Roam()
+    flight.controller = PositionController(law, allow_unchecked=True)
+    sensor = with_speed_error(lambda t: (0.4 * math.sin(t), 0.0, 0.0))
+    flight.fly(6, HOME, sensor)
+    assert flight.fly(13, HOME, sensor).distance.max() < 0.25  # 0.38 m if it is learned in 1 s
 
 
 @pytest.mark.parametrize("bearing", [0.0, math.pi / 4, 2.0])

@@ -1,6 +1,7 @@
 """No order and no fault outlives its moment, and every answer is true."""
 
 from contextlib import suppress
+from dataclasses import replace
 
 import pytest
 from support.faults import CRUISE, silence
@@ -271,3 +272,12 @@ def test_an_estimator_reset_does_not_harden_a_later_landing(when):
     flight.supervisor.land()
     assert flight.fly(15.0, until=lambda point: point.mode == "idle")[-1].mode == "idle"
     assert flight.vehicle.touchdowns[0].speed < 0.5
+
+
+@pytest.mark.parametrize(("altitude", "faults"), [(0.0, 0), (CRUISE, 1)])
+def test_an_altitude_that_returns_to_zero_is_a_fault_only_in_flight(altitude, faults):
+    flight = SupervisedFlight(sim_law(), replace(QUIET, noise=(0.0, 0.0)), altitude)
+    flight.altitude_shift = 0.9
+    flight.fly(0.5)
+    flight.supervisor.odometry(flight.now, flight.now, 0.0, 0.0, 1.0)
+    assert flight.supervisor.faults[Fault.JUMP] == faults

@@ -14,6 +14,7 @@ from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
 LOOPBACK = "127.0.0.1"
 TRUTH = ("HIL_STATE_QUATERNION", "SIM_STATE")  # from PX4's own simulator, and from ArduPilot's
+SIH_GROUND = "SIH_LOC_H0"  # not where the vehicle rests: a landing can sink 0.3 m into it
 NO_YAW_TARGET = 0b1100_0000_0000
 MODES = {"altitude": (2, 2), "position": (3, 5), "external": (6, 4)}  # on PX4, on ArduCopter
 
@@ -119,11 +120,12 @@ class GroundStation(Background):
         self.latest[message.param_id if kind == "PARAM_VALUE" else kind] = message
         if kind == "STATUSTEXT":
             print("autopilot:", message.text)
-        if kind in TRUTH:
-            scaled = kind == "HIL_STATE_QUATERNION"
-            z, vz = (message.alt / 1e3, -message.vz / 100) if scaled else (message.alt, -message.vd)
-            self._ground = z if self._ground is None else self._ground
-            self.truth.append((time.monotonic(), z - self._ground, vz))
+        if kind == "HIL_STATE_QUATERNION" and SIH_GROUND in self.latest:
+            z = message.alt / 1e3 - self.latest[SIH_GROUND].param_value
+            self.truth.append((time.monotonic(), z, -message.vz / 100))
+        elif kind == "SIM_STATE":
+            self._ground = message.alt if self._ground is None else self._ground
+            self.truth.append((time.monotonic(), message.alt - self._ground, -message.vd))
 
     def _send(self, name, *fields):
         with self._lock:
@@ -150,6 +152,8 @@ class GroundStation(Background):
         self._send("command_long", self._system, 1, command, 0, *padded)
 
     def ask_for_truth(self):
+        if self.is_px4:
+            self._send("param_request_read", self._system, 1, SIH_GROUND.encode(), -1)
         for kind in (TRUTH[0 if self.is_px4 else 1], "LOCAL_POSITION_NED"):
             number = getattr(mavlink, f"MAVLINK_MSG_ID_{kind}")
             self.command(mavlink.MAV_CMD_SET_MESSAGE_INTERVAL, number, 20_000)
