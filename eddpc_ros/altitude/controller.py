@@ -153,7 +153,7 @@ class AltitudeController:
             cos_tilt = 0.0 if cos_tilt < 0.0 else 1.0
 
         if self._monitor.update(state.innovation, seconds) >= SWINGS_TO_DETUNE:
-            self._detune()
+            self.detune()
         sequencer.advance(self._target, seconds)
         balance = sequencer.airborne_disturbance
         effect = self._map.effect(balance) if self._adapts_gain else 1.0
@@ -252,6 +252,15 @@ class AltitudeController:
         kernel.shift(self._state, metres)
         self._sequencer.start_altitude += metres
 
+    def detune(self) -> None:
+        """Go over to the gentler law without a jump, if there is one, until the next reset."""
+        guidance = self._guidance
+        if guidance.gentle and guidance.axis is not guidance.gentle:
+            guidance.axis, self._blend, self._monitor.swings = guidance.gentle, None, 0
+            self._fading = math.exp(-self.sample_time / DETUNE_BLEND_TIME)
+            # The disturbance swings too, so its mean takes its place.
+            kernel.assume_disturbance(self._state, self._sequencer.airborne_disturbance)
+
     @property
     def phase(self) -> Phase:
         """Idle, take-off, hold or land."""
@@ -302,7 +311,7 @@ class AltitudeController:
 
     @property
     def detuned(self) -> bool:
-        """Whether it found itself oscillating, and flies the gentler law until the next reset."""
+        """Whether it flies the gentler law: it found itself oscillating, or `detune` was called."""
         return self._guidance.axis is self._guidance.gentle
 
     @property
@@ -335,14 +344,6 @@ class AltitudeController:
         self._guidance.axis = self._guidance.brisk
         self._fading = math.exp(-self.sample_time / BLEND_TIME)
         self._monitor = OscillationMonitor(fallback.threshold if fallback else math.inf)
-
-    def _detune(self) -> None:
-        """Go over to the gentler law. The disturbance swings too, so its mean takes its place."""
-        guidance = self._guidance
-        if guidance.gentle and guidance.axis is not guidance.gentle:
-            guidance.axis, self._blend, self._monitor.swings = guidance.gentle, None, 0
-            self._fading = math.exp(-self.sample_time / DETUNE_BLEND_TIME)
-            kernel.assume_disturbance(self._state, self._sequencer.airborne_disturbance)
 
     def _without_measurement(self, t: float) -> float:
         """The last thrust; after MAX_GAP, ever less than the lower of two guesses at hover.

@@ -194,6 +194,17 @@ class StateMachine:
         self._time.read_clock(now)
         self._ground.hear_accuracy(self._time.elapsed, metres)
 
+    def link_delay(self, seconds: float) -> None:
+        """A bridge measures this much more delay than the law's data had in them.
+
+        Past the law's budget the gentler law flies at once, before the loop can oscillate.
+        """
+        law = self.controller
+        if law is None or not (self.in_command and self.in_flight):
+            return
+        if seconds + 0.5 * law.sample_time > law.delay_budget:
+            law.detune()
+
     def odometry(
         self,
         now: float,

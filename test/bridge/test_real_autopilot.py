@@ -82,6 +82,10 @@ def lose_the_controller(flight):
     interrupt_a_climb(flight, "controller killed", lambda: flight.controller.stop(signal.SIGKILL))
     assert (flight.figures["stage"], flight.figures["autopilot mode"]) == ("standby", "hold")
     flight.controller = flight.ros.start("controller", law_file=flight.law)
+    # DDS still lists the killed one's services, and a request that is sent too early is lost.
+    flight.controller_figures = {}
+    flight.ros.spin_until(lambda: flight.controller_figures, "the new controller")
+    flight.ros.spin_for(2)
 
 
 def lose_the_link(flight):

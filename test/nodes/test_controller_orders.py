@@ -87,6 +87,11 @@ def test_the_delay_budget_is_latched(process):
     assert budgets[0].data == AltitudeController(sim_law()).delay_budget > 0.0
 
 
+def test_a_link_delay_past_the_budget_brings_the_gentler_law(hovering):
+    hovering.ros.publisher(Float64, "link_delay", qos.LATCHED).publish(Float64(data=0.2))
+    hovering.report("gentler law", z=2.0, detuned=True)
+
+
 def test_an_altitude_law_takes_the_height_of_a_position_and_leaves_the_tilt_alone(hovering):
     hovering.orders["position_setpoint"].publish(pose(3.0, "odom"))
     hovering.await_reference(3.0)

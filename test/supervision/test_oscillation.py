@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 from support.sim_laws import sim_law
-from support.supervised import QUIET, SupervisedFlight
+from support.supervised import QUIET, SupervisedFlight, hovering
 
 from eddpc_ros.altitude.controller import AltitudeController
 from eddpc_ros.law.law import Law
@@ -24,6 +24,24 @@ def over_a_slow_link(delay, payload=0.0):
 def test_a_delay_that_the_gentler_law_flies_is_not_handed_back():
     flight = over_a_slow_link(0.18)
     assert flight.supervisor.detuned and flight.track[-1].mode == "hold"
+
+
+def test_a_measured_delay_past_the_budget_brings_the_gentler_law_before_any_oscillation():
+    flight = hovering(sim_law(), HIGH)
+    flight.supervisor.link_delay(0.02)
+    assert not flight.supervisor.detuned
+    flight.vehicle.set_delay(0.18)
+    flight.supervisor.link_delay(0.18)
+    flight.fly_to(HIGH + 0.5)
+    assert max(abs(point.vz) for point in flight.fly(10.0)[60:]) < 0.5  # 2.4 m/s untold
+    assert flight.supervisor.detuned and flight.track[-1].mode == "hold"
+
+
+def test_a_slow_link_on_the_ground_leaves_the_law_alone():
+    flight = SupervisedFlight(sim_law(), QUIET)
+    flight.fly(0.5)
+    flight.supervisor.link_delay(0.18)
+    assert not flight.supervisor.detuned
 
 
 @pytest.mark.parametrize(("delay", "payload"), [(0.3, 0.0), (0.5, 0.25), (0.5, -0.2)])

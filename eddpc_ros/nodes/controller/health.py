@@ -119,7 +119,7 @@ class ControllerHealth:
         if self._mismatch_lasts():
             self._warn("the flight no longer matches the law's predictor: tune, or learn again")
         if supervisor.detuned:
-            self._warn("the vehicle oscillated, so a gentler law flies: check the link, and tune")
+            self._warn("the link was slow or the vehicle oscillated, so a gentler law flies: tune")
         if supervisor.mode is not Mode.DISABLED and self._now() == 0.0:
             self._warn("use_sim_time is set and /clock is silent: lost odometry goes unnoticed")
         oldest = time.monotonic() - WARNING_TIME

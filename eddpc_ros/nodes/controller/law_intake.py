@@ -59,10 +59,15 @@ class LawIntake:
         self._thread.start()
 
     @property
+    def delay_in_data(self) -> float:
+        """The seconds of the link's delay that the law in use was learned through."""
+        return self._provenance.link_delay
+
+    @property
     def delay_budget(self) -> float | None:
         """The most delay, in seconds, that the link may have for the law in use."""
         budget = self._supervisor.delay_budget
-        return None if budget is None else budget + self._provenance.link_delay
+        return None if budget is None else budget + self.delay_in_data
 
     def close(self) -> None:
         """Finish saving the last law, and stop the thread while the executor still exists."""

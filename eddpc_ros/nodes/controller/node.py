@@ -111,7 +111,7 @@ class ControllerNode(Node):
         subscribe(Odometry, topics.ODOMETRY, self._on_odometry, qos.NEWEST, raw=True)
         subscribe(Float64, topics.GROUND_DISTANCE, self._on_ground_distance, qos.NEWEST)
         subscribe(Float64, topics.ALTITUDE_ACCURACY, self._on_altitude_accuracy, qos.NEWEST)
-        subscribe(Float64, topics.LINK_DELAY, self._tuner.on_link_delay, qos.LATCHED)
+        subscribe(Float64, topics.LINK_DELAY, self._on_link_delay, qos.LATCHED)
         subscribe(String, topics.LAW, self._laws.on_law, qos.LATCHED)
 
     def _advertise(self) -> None:
@@ -216,6 +216,10 @@ class ControllerNode(Node):
 
     def _on_altitude_accuracy(self, message: Float64) -> None:
         self._supervisor.altitude_accuracy(self._now(), message.data)
+
+    def _on_link_delay(self, message: Float64) -> None:
+        self._tuner.on_link_delay(message)
+        self._supervisor.link_delay(message.data - self._laws.delay_in_data)
 
     def _on_parameter(self, name: str, value: Any) -> None:
         if name == "setpoint":
