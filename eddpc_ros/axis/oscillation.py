@@ -16,10 +16,11 @@ SMOOTHING = 0.04  # s; takes white noise off the innovation and leaves waves of 
 SWINGS_TO_DETUNE = 5  # half waves in a row; gusts and bounces make two or three
 SWINGS_TO_GIVE_UP = 12  # on the gentler law, whose first few are left over from the brisk one
 VIOLENT = 2.5  # times the threshold; such a half wave counts twice, since there is no time to lose
-LONGEST_SWING = 1.5  # s; a slower wave comes from a moving set point, or from the air
-LONGEST_VIOLENT_SWING = 3.0  # s; saturation slows a limit cycle down that far
-IRREGULARITY = 1.6  # the most by which a half wave's length may differ from the last one's
-VIOLENT_IRREGULARITY = 2.2  # saturation stretches a wave as it grows, and one half more
+# The next four are off round numbers, so that rounding cannot decide a tie of whole samples.
+LONGEST_SWING = 1.503  # s; a slower wave comes from a moving set point, or from the air
+LONGEST_VIOLENT_SWING = 3.003  # s; saturation slows a limit cycle down that far
+IRREGULARITY = 1.601  # the most by which a half wave's length may differ from the last one's
+VIOLENT_IRREGULARITY = 2.201  # saturation stretches a wave as it grows, and one half more
 DECAY = 0.7  # of the peak one whole wave ago; a wave that shrinks faster is dying by itself
 SWINGS_PER_STEP = 4  # a step of the set point explains this many, if the model is a little off
 STEP = 0.15  # m; a smaller change of the set point is no step

@@ -31,8 +31,8 @@ def test_a_square_map_has_twice_the_slope_for_its_weight():
 def test_a_stored_model_may_lack_later_fields_but_not_its_gain():
     stored = {"gain": 20, "hover": 0.5, "lag": 0.1}
     assert read_section(AxisModel, stored, "model") == AxisModel(20, 0.5, lag=0.1)
-    for broken in ({"hover": 0.5}, stored | {"curve": None}):
-        with pytest.raises(LawFileError, match="missing or malformed"):
+    for broken, named in (({"hover": 0.5}, "gain is missing"), (stored | {"curve": None}, "curve")):
+        with pytest.raises(LawFileError, match=f"model.{named}"):
             read_section(AxisModel, broken, "model")
 
 
