@@ -182,7 +182,7 @@ class Px4(Autopilot):
             return "COM_OBL_RC_ACT leaves the altitude to the pilot after a lost link: set it to 5"
         if in_newtons and parameters.get("THR_MDL_FAC") == 0:
             return "THR_MDL_FAC is 0, so thrust is a motor signal: set it, or leave max_thrust at 1"
-        return _long_silence("COM_OF_LOSS_T", parameters)
+        return _long_silence("COM_OF_LOSS_T", parameters, 0.3)
 
     def arming_advice(self, parameters: Parameters) -> str:
         return "the transmitter may be unable to arm PX4 in Offboard: call ~/arm, or arm first"
@@ -290,7 +290,8 @@ class ArduCopter(Autopilot):
         return ""
 
     def caution(self, parameters: Parameters, in_newtons: bool) -> str:
-        return _long_silence("GUID_TIMEOUT", parameters)
+        # Shorter than on PX4: Guided brakes gently, and follows again when the commands return.
+        return _long_silence("GUID_TIMEOUT", parameters, 0.2)
 
     def arming_advice(self, parameters: Parameters) -> str:
         options = int(parameters.get("GUID_OPTIONS", 0))
@@ -338,10 +339,12 @@ class ArduCopter(Autopilot):
         return "check the transmitter, its calibration and RCMAP_*"
 
 
-def _long_silence(name: str, parameters: Parameters) -> str:
+def _long_silence(name: str, parameters: Parameters, advised: float) -> str:
     seconds = parameters.get(name, 0.0)
     if seconds > LONGEST_SILENCE:
-        return f"{name} keeps the last thrust for {seconds:g} s after a lost link: set it to 0.3"
+        return (
+            f"{name} keeps the last thrust for {seconds:g} s after a lost link: set it to {advised}"
+        )
     return ""
 
 

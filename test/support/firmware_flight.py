@@ -24,7 +24,7 @@ from eddpc_ros.nodes import qos
 
 SETUP = {
     "PX4": {"COM_OBL_RC_ACT": 5, "COM_OF_LOSS_T": 0.3},
-    "ArduCopter": {"GUID_OPTIONS": 8, "GUID_TIMEOUT": 0.3},
+    "ArduCopter": {"GUID_OPTIONS": 8, "GUID_TIMEOUT": 0.2},
 }
 POSITION_TILT = 0.55  # rad, as deploy.launch.py gives the bridge with position:=true
 

@@ -18,7 +18,7 @@ from eddpc_sim import AltitudePD, Simulator
 RATE = 25.0  # Hz
 EPOCH = 1.8e9  # s
 DROPOUTS = ("downlink", "uplink", "odometry", "thrust")
-TIMEOUTS = {"COM_OF_LOSS_T": 0.3, "GUID_TIMEOUT": 0.3}  # as docs/deploying.md asks
+TIMEOUTS = {"COM_OF_LOSS_T": 0.3, "GUID_TIMEOUT": 0.2}  # as docs/deploying.md asks
 
 
 class WholeSystem:
