@@ -76,7 +76,8 @@ def fly_across(law: Law, params: VehicleParams, seed: int) -> Run:
     controller = PositionController(law)
     *legs, corner, landing = position_legs(controller)
     x, y, z = corner.setpoint
-    legs += [corner, Leg((-x, -y, z), 2.0 * corner.seconds), corner, landing]
+    # The way back is against the wind, where the tilt limit may allow little more than 1 m/s.
+    legs += [corner, Leg((-x, -y, z), 3.0 * corner.seconds), corner, landing]
     simulator = Simulator(params, RATE, seed + 1, heading=random.Random(seed).uniform(0, math.tau))
     start = legs[0].setpoint[:2]
     plant = SimulatedCoupledPlant(simulator, params.max_thrust.__mul__, start, TURN_RATE)
