@@ -34,7 +34,8 @@ def learn_altitude(flight: FlightData, settings: Settings, progress: Progress = 
     progress(f"learning the predictor from {flight.duration:.0f} s of flight")
     learned = identify(flight)
     nominal = learned.nominal
-    data_checks = check_data(flight, learned, mass, max_thrust)
+    full_newtons = settings.max_thrust or flight.max_thrust
+    data_checks = check_data(flight, learned, mass, max_thrust, full_newtons)
     if not (nominal.gain > 0.0 and 0.0 < nominal.hover < 0.99 * max_thrust):
         raise ChecksFailed(f"no law can be designed, and {Verdict(data_checks).reason()}")
 

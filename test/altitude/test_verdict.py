@@ -146,6 +146,21 @@ def test_wrong_units_facts_and_weights_fail_for_their_own_reason(scaled, setting
     assert words in verdict[check].advice
 
 
+@pytest.mark.parametrize(
+    ("scale", "facts", "words"),
+    [
+        (0.1, {}, "so little throttle"),
+        (0.25, {"mass": LAGGY.mass, "max_thrust": LAGGY.max_thrust}, "kg need"),
+        (1.0, {"mass": LAGGY.mass, "max_thrust": LAGGY.max_thrust}, ""),
+        (1.0, {"mass": LAGGY.mass, "max_thrust": 1.0}, ""),
+    ],
+)
+def test_a_throttle_on_too_small_a_scale_fails(scale, facts, words):
+    log = as_log(collect(LAGGY).columns, LAGGY.max_thrust / scale)
+    physics = Verdict.of(train([log], Settings(**facts)))["physics"]
+    assert physics.status == ("fail" if words else "pass") and words in physics.finding
+
+
 def test_a_law_that_passes_the_papers_test_and_flies_away_fails():
     params = replace(LAGGY, motor_lag=0.08)
     recorded = collect(params, 2, hold=0.0)

@@ -33,6 +33,7 @@ WEIGHT_IN_G_AT_REST = (0.75, 2.1)  # a flight that hardly moves must look more o
 LEAST_WEIGHT_IN_NEWTONS = 0.65
 AT_REST = 0.05  # m/s of motion
 HOVER_PER_WEIGHT = (0.65, 1.5)
+LEAST_HOVER_THROTTLE = 0.08  # PX4 can be set to hover at 0.1 and no lower, ArduCopter at 0.125
 MAX_LATENCY = 0.35  # s
 
 # Under a climb-rate command the speed settles, as under a strong drag. But the lowest stick asks
@@ -71,15 +72,20 @@ def assess_flight(flight: FlightData) -> tuple[Check, ...]:
 
 
 def check_data(
-    flight: FlightData, learned: Identification, mass: float | None, max_thrust: float | None
+    flight: FlightData,
+    learned: Identification,
+    mass: float | None,
+    max_thrust: float | None,
+    full_newtons: float | None = None,
 ) -> tuple[Check, ...]:
     """The checks of a flight and of what was learned from it.
 
     Args:
         flight: The airborne segments.
         learned: Their identification.
-        mass: The stated mass in kg, or None. Only a thrust in newtons is held against it.
+        mass: The stated mass in kg, or None.
         max_thrust: The full thrust in the flight's unit, or None to leave out `saturation`.
+        full_newtons: The stated full thrust, or None. A throttle is held against it and the mass.
 
     Returns:
         The checks `excitation`, `physics`, `sensors`, `prediction` and `saturation`.
@@ -88,7 +94,7 @@ def check_data(
     held_out = "parts of the flight held out in turn"
     return (
         _excitation(flight, learned),
-        _physics(flight, learned, mass if flight.unit == "N" else None),
+        _physics(flight, learned, mass, full_newtons),
         _sensors(flight, nominal),
         check_prediction(learned.held_out, nominal.speed_noise, held_out),
         *(() if max_thrust is None else (_saturation(flight, nominal, max_thrust),)),
@@ -148,13 +154,17 @@ def _is_climb_rate(flight: FlightData, learned: Identification) -> bool:
     return drag > MAX_DRAG or model.gain * model.hover / model.drag < CLIMB_RATE_DESCENT
 
 
-def _physics(flight: FlightData, learned: Identification, mass: float | None) -> Check:
+def _physics(
+    flight: FlightData, learned: Identification, mass: float | None, full_newtons: float | None
+) -> Check:
     model = learned.nominal
     finding = (
         f"the vehicle hovers at {model.hover:.3g}, gains {model.gain:.3g} m/s² per unit of thrust "
         f"and lags {1e3 * model.latency:.0f} ms"
     )
-    fault, advice = _implausible(model, mass)
+    fault, advice = _implausible(model, mass if flight.unit == "N" else None)
+    if not fault and flight.unit == "throttle":
+        fault, advice = _too_little_throttle(model.hover, mass, full_newtons)
     if _is_climb_rate(flight, learned):
         fault = (
             "the command is a climb-rate command, not a thrust: the speed settles at "
@@ -200,6 +210,22 @@ def _implausible(model: AxisModel, mass: float | None) -> tuple[str, str]:
             f"a lag above {1e3 * MAX_LATENCY:.0f} ms cannot be measured reliably",
             "Check the log's time stamps, and the delay of the link.",
         )
+    return "", ""
+
+
+def _too_little_throttle(
+    hover: float, mass: float | None, full_newtons: float | None
+) -> tuple[str, str]:
+    """A throttle on too small a scale is true to itself, and its law would never lift off."""
+    advice = "Check that the throttle is that of all motors, and runs from 0 to 1."
+    if hover < LEAST_HOVER_THROTTLE:
+        return "no multicopter hovers on so little throttle", advice
+    # A full thrust of 1 only stands for "in throttle". A curved throttle hovers higher, not lower.
+    if mass and full_newtons and full_newtons != 1.0:
+        share = mass * GRAVITY / full_newtons
+        if hover < HOVER_PER_WEIGHT[0] * share:
+            fault = f"{mass:g} kg need {share:.0%} of {full_newtons:g} N"
+            return fault, f"{advice} Or correct the mass and the full thrust, or leave them out."
     return "", ""
 
 
