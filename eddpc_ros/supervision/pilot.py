@@ -13,6 +13,7 @@ STRAGGLING = 0.1  # s by which its last command may trail the news that it has l
 ESTIMATE_ERROR = 1.0  # m that the altitude may read on the ground
 BELOW_GROUND = -0.3  # m, beyond any noise
 FLYING_SHARE = 0.4  # of the hover thrust; nothing stays up on less
+FOREIGN_HOVER = 3.0  # times the law's hover thrust; no load explains that
 EXCESS = 1.1  # of the law's full thrust; more is no rounding of max_thrust
 
 
@@ -65,6 +66,8 @@ class Pilot:
         """Why a take-over by a law with this hover and full thrust would be unsafe, or nothing."""
         if self._mean > EXCESS * full:
             return "the vehicle's thrust exceeds the law's maximum: check the law and max_thrust"
+        if self._mean > FOREIGN_HOVER * hover and abs(speed) < STILL:
+            return "the vehicle hovers on far more thrust than the law's: check the law and its log"
         airborne = self.is_airborne(hover, speed)
         if not airborne and altitude > ESTIMATE_ERROR:
             return "the vehicle is aloft on too little thrust: check max_thrust and the altitude"

@@ -13,12 +13,15 @@ from support.sim_laws import PAPER, sim_law
 from support.supervised import QUIET, SupervisedFlight, excursion
 
 from eddpc_ros.altitude.controller import AltitudeController
+from eddpc_ros.altitude.settings import Settings
 from eddpc_ros.errors import InputError
 from eddpc_ros.law.law import Law
+from eddpc_ros.simulation import as_log
 from eddpc_ros.supervision.mode import Mode
 from eddpc_ros.supervision.path import Waypoint
 from eddpc_ros.supervision.supervisor import Supervisor
-from eddpc_sim import VehicleParams
+from eddpc_ros.training import train
+from eddpc_sim import VehicleParams, collect
 
 
 def test_it_commands_nothing_until_enabled_with_a_law_and_odometry():
@@ -219,3 +222,13 @@ def test_an_hour_with_a_new_law_every_two_minutes_leaves_no_memory_behind():
             gc.collect()
             blocks.append(sys.getallocatedblocks())
     assert blocks[1] - blocks[0] < 200
+
+
+def test_a_law_from_a_throttle_on_a_quarter_of_its_scale_does_not_take_over():
+    law = train([as_log(collect().columns, 4 * PAPER.max_thrust)], Settings())
+    flight = SupervisedFlight(law, QUIET, 5.0)
+    flight.give_to_pilot()
+    flight.fly(2.0)
+    flight.listens = True
+    assert excursion(flight.fly(4.0), 5.0) < 0.1
+    assert "far more thrust" in flight.supervisor.reason
