@@ -61,6 +61,7 @@ class AltitudeController:
     _latest: float  # the highest time since the last sample
     _timeless: int  # calls since the time last passed that
     _thrust: float
+    _monitor: OscillationMonitor
     _blend: float | None  # added to the thrust; None until the next thrust fixes it
     _setpoint: float  # as asked for
     _target: float  # within the floor and the ceiling
