@@ -37,9 +37,11 @@ class OffsetFreeGuidance:
         envelope, fallback = spec.envelope, spec.fallback
         most = MAX_DISTURBANCE * spec.vehicle.weight
         self.axis = self.brisk = AxisParameters.of(law, spec.estimator, spec.sample_time, most)
-        self.gentle = fallback and AxisParameters.of(
-            law, fallback.observer, spec.sample_time, most, fallback.time_scale
-        )
+        self.gentle: AxisParameters | None = None
+        if fallback is not None:
+            self.gentle = AxisParameters.of(
+                law, fallback.observer, spec.sample_time, most, fallback.time_scale
+            )
         self.ramp_rate = 1.0 / envelope.ramp_time
         self.flare_height = envelope.flare_height
         self._floor, self._touchdown_height = envelope.floor, envelope.touchdown_height
