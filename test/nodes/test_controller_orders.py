@@ -3,9 +3,10 @@
 import time
 
 import pytest
-from support.controller_probe import LEVEL, ControllerProbe, trajectory
+from support.controller_probe import LEVEL, ControllerProbe
 from support.ros import Ros
 from support.sim_laws import PAPER, sim_law
+from support.trajectories import trajectory
 
 from eddpc_ros import AltitudeController
 from eddpc_ros.nodes import qos

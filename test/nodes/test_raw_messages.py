@@ -9,7 +9,7 @@ pytest.importorskip("rclpy", reason="needs ROS 2 or the rclpy wheels")
 
 from nav_msgs.msg import Odometry
 from rclpy.serialization import serialize_message
-from support.controller_probe import trajectory
+from support.trajectories import trajectory
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 from eddpc_ros.errors import InputError
