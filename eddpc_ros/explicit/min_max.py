@@ -98,7 +98,10 @@ def min_max_form(law: Law) -> MinMaxForm | None:
     size = len(law.lower)
     if len(law.regions[0].offset) > 1 or size > _MAX_PARAMETERS or len(law.regions) > _MAX_REGIONS:
         return None
-    builder = _Builder(law)
+    try:
+        builder = _Builder(law)
+    except _Unbounded:
+        return None
     points = builder.sample_points()
     states = (points * builder.radius + builder.middle).clip(law.lower, law.upper)
     try:
@@ -110,6 +113,10 @@ def min_max_form(law: Law) -> MinMaxForm | None:
     if form is None or np.abs(form(states) - inputs).max() > builder.jump:
         return None
     return form
+
+
+class _Unbounded(Exception):
+    """A region's input has no bound, so no tolerance could be derived from the inputs' range."""
 
 
 class _Builder:
@@ -137,6 +144,8 @@ class _Builder:
             largest_values(planes, facets, on_cube),
             -largest_values(planes, facets, -on_cube),
         )
+        if not np.isfinite([highest, lowest]).all():
+            raise _Unbounded
         extent = max(highest.max() - lowest.min(), np.abs(on_cube[:, -1]).min())
         self.exact, self.jump = _EXACT * extent, NEGLIGIBLE * extent
         is_flat = highest - lowest <= self.exact
