@@ -30,11 +30,11 @@ def learn_altitude(flight: FlightData, settings: Settings, progress: Progress = 
     Raises InputError if the vehicle's facts or the data are lacking, and ChecksFailed if the data
     describe nothing that could hover, so that no law can be designed at all.
     """
-    mass, max_thrust = _facts(flight, settings)
+    mass, full_newtons = settings.mass or flight.mass, settings.max_thrust or flight.max_thrust
+    max_thrust = _full_thrust(flight, mass, full_newtons)
     progress(f"learning the predictor from {flight.duration:.0f} s of flight")
     learned = identify(flight)
     nominal = learned.nominal
-    full_newtons = settings.max_thrust or flight.max_thrust
     data_checks = check_data(flight, learned, mass, max_thrust, full_newtons)
     if not (nominal.gain > 0.0 and 0.0 < nominal.hover < 0.99 * max_thrust):
         raise ChecksFailed(f"no law can be designed, and {Verdict(data_checks).reason()}")
@@ -68,17 +68,16 @@ def learn_altitude(flight: FlightData, settings: Settings, progress: Progress = 
     return with_verdict(law, verdict)
 
 
-def _facts(flight: FlightData, settings: Settings) -> tuple[float | None, float]:
-    """The mass, and full thrust in the log's unit."""
-    mass, max_thrust = settings.mass or flight.mass, settings.max_thrust or flight.max_thrust
+def _full_thrust(flight: FlightData, mass: float | None, full_newtons: float | None) -> float:
+    """In the log's unit."""
     if flight.unit == "throttle":
-        return mass, 1.0
-    if max_thrust is None or (mass is None and flight.max_thrust is None):
+        return 1.0
+    if full_newtons is None or (mass is None and flight.max_thrust is None):
         raise InputError(
             "the log's thrust is in newtons, so the vehicle's mass and full thrust are needed: "
             "give --mass KG and --max-thrust N, or the settings mass and max_thrust"
         )
-    return mass, max_thrust
+    return full_newtons
 
 
 def _as_in_the_paper(vehicle: Vehicle) -> Vehicle:

@@ -81,7 +81,7 @@ class AxisParameters:
             time_scale=1.0,
             max_disturbance=max_disturbance,
             gains=(0.0, 0.0, 0.0),
-            drag=_drag(observer, sample_time),
+            drag=(1.0 - observer.speed_row[0]) / sample_time,
             leads=(0.0, 0.0, 0.0),
             state_weights=(*rise[:3], *speed[:3]),
             command_weights=tuple(zip(range(oldest), rise[3:], speed[3:], strict=True)),
@@ -100,14 +100,15 @@ class AxisParameters:
     ) -> AxisParameters:
         """The parameters that fly `law`, made by `axis.problem.axis_law`, on this observer."""
         gains = scaled_gains(unconstrained_gains(law), time_scale)
+        observing = cls.observing(observer, sample_time, max_disturbance)
         return replace(
-            cls.observing(observer, sample_time, max_disturbance),
+            observing,
             lookup=law.lookup,
             lower=tuple(law.lower.tolist()),
             upper=tuple(law.upper.tolist()),
             time_scale=time_scale,
             gains=gains,
-            leads=_leads(gains, observer, sample_time),
+            leads=_leads(gains, observing),
         )
 
     @property
@@ -381,13 +382,7 @@ def scaled_gains(gains: tuple[float, float, float], scale: float) -> tuple[float
     return scale * scale * to_error, scale * to_speed, scale * (to_disturbance + 1.0) - 1.0
 
 
-def _drag(observer: ObserverSpec, sample_time: float) -> float:
-    return (1.0 - observer.speed_row[0]) / sample_time
-
-
-def _leads(
-    gains: tuple[float, float, float], observer: ObserverSpec, sample_time: float
-) -> tuple[float, float, float]:
+def _leads(gains: tuple[float, float, float], axis: AxisParameters) -> tuple[float, float, float]:
     """The law compares delay-compensated states, so the reference is moved ahead in the same way.
 
     With L the latency, that makes it r + L·r' + M·r''. The observer's weights on a constant
@@ -396,13 +391,12 @@ def _leads(
     to_error, to_speed, _ = gains
     if not to_error < 0.0:
         return 0.0, 0.0, 0.0
-    latency, moment = observer.committed_speed[2], observer.committed_rise[2]
-    drag = _drag(observer, sample_time)
-    per_speed, per_acceleration = (to_speed - drag) / to_error, -1.0 / to_error
+    latency, moment = axis.observer.committed_speed[2], axis.observer.committed_rise[2]
+    per_speed, per_acceleration = (to_speed - axis.drag) / to_error, -1.0 / to_error
     return (
         latency + per_speed,
         moment + per_speed * latency + per_acceleration,
-        per_speed * moment + per_acceleration * (latency + 0.5 * sample_time),
+        per_speed * moment + per_acceleration * (latency + 0.5 * axis.sample_time),
     )
 
 

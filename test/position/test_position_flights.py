@@ -55,7 +55,7 @@ def test_a_law_for_a_large_wander_holds_its_place_on_a_speed_that_is_off_for_sec
     flight.controller = PositionController(law, allow_unchecked=True)
     sensor = with_speed_error(lambda t: (0.4 * math.sin(t), 0.0, 0.0))
     flight.fly(6, HOME, sensor)
-    assert flight.fly(13, HOME, sensor).distance.max() < 0.25  # 0.38 m if it is learned in 1 s
+    assert flight.fly(13, HOME, sensor).distance.max() < 0.25
 
 
 @pytest.mark.parametrize("bearing", [0.0, math.pi / 4, 2.0])
